@@ -1,0 +1,1 @@
+//! The PLAIN SASL mechanism (RFC 4616) for saslkit.
