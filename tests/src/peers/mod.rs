@@ -1,0 +1,33 @@
+//! Real servers on loopback, each in a temporary folder, and a way to run real clients.
+//!
+//! Everything here panics on failure, with the peer's log. A test binary can share one peer:
+//!
+//! ```no_run
+//! use std::sync::LazyLock;
+//!
+//! use saslkit_tests::peers::{ANN, Run, Slapd, program};
+//!
+//! static SLAPD: LazyLock<Slapd> = LazyLock::new(Slapd::start);
+//!
+//! let output = program("ldapwhoami", "ldap-utils")
+//!     .args(["-H", &SLAPD.url(), "-N", "-Y", "SCRAM-SHA-256"])
+//!     .args(["-U", ANN.name, "-w", ANN.password])
+//!     .run();
+//! assert!(output.success(), "{output}\n{}", SLAPD.log());
+//! ```
+
+mod daemon;
+pub mod dovecot;
+mod port;
+pub mod postfix;
+mod program;
+pub mod slapd;
+mod users;
+
+pub use daemon::{Daemon, Site};
+pub use dovecot::Dovecot;
+pub use port::free_port;
+pub use postfix::Postfix;
+pub use program::{Output, Run, find_program, is_root, program};
+pub use slapd::Slapd;
+pub use users::{ADMIN, ANN, USERS, User, ZOE};

@@ -1,0 +1,133 @@
+//! Postfix as an SMTP server, over Cyrus SASL and a sasldb. It starts only as root.
+//!
+//! - It offers PLAIN, LOGIN, CRAM-MD5, DIGEST-MD5 and SCRAM-SHA-1, -256 and -512, with or without
+//!   TLS, in both an `AUTH` and an `AUTH=` line. It has no -PLUS forms and no security layers.
+//! - The host and the realm are `localhost`, and the service is `smtp`.
+//! - It takes mail for any address after a login, and none before. All mail is discarded.
+
+use super::daemon::{Daemon, Site};
+use super::program::{Run, is_root, program};
+use super::users::USERS;
+use crate::pki::{Ca, Signature};
+
+const MECHANISMS: &str = "SCRAM-SHA-512 SCRAM-SHA-256 SCRAM-SHA-1 DIGEST-MD5 CRAM-MD5 PLAIN LOGIN";
+
+/// A running Postfix.
+pub struct Postfix {
+    /// The SMTP port, with STARTTLS.
+    pub port: u16,
+    /// The port with implicit TLS.
+    pub tls_port: u16,
+    /// Signed the server's certificate.
+    pub ca: Ca,
+    daemon: Daemon,
+}
+
+impl Postfix {
+    /// Starts Postfix.
+    pub fn start() -> Self {
+        assert!(is_root(), "Postfix starts only as root: use scripts/test");
+        let (daemon, (port, tls_port, ca)) = Daemon::start("postfix", |site| {
+            let mut command = program("/usr/lib/postfix/sbin/master", "postfix");
+            let (port, tls_port) = (site.port(), site.port());
+            let ca = Ca::under(site.folder(), Signature::default());
+            site.write("etc/main.cf", main_cf(site, &ca));
+            site.write("etc/master.cf", master_cf(port, tls_port));
+            create_queue(site);
+            create_sasldb(site);
+            // Without -d, the master leaves its process group.
+            command.args(["-d", "-c"]).arg(site.path("etc"));
+            (command, (port, tls_port, ca))
+        });
+        Self {
+            port,
+            tls_port,
+            ca,
+            daemon,
+        }
+    }
+
+    /// The server's log so far.
+    pub fn log(&self) -> String {
+        self.daemon.log()
+    }
+}
+
+fn main_cf(site: &Site, ca: &Ca) -> String {
+    let (server, log) = (ca.server(), site.log_file());
+    let [folder, log, cert, key] =
+        [site.folder(), &log, server.file(), server.key_file()].map(|path| path.display());
+    format!(
+        "compatibility_level = 3.6
+queue_directory = {folder}/queue
+data_directory = {folder}/data
+maillog_file = {log}
+maillog_file_prefixes = {folder}
+myhostname = localhost
+inet_interfaces = 127.0.0.1
+inet_protocols = ipv4
+mydestination =
+mynetworks =
+alias_maps =
+local_recipient_maps =
+default_transport = discard
+in_flow_delay = 0
+smtpd_peername_lookup = no
+smtpd_error_sleep_time = 0
+smtpd_soft_error_limit = 1000
+smtpd_hard_error_limit = 1000
+smtpd_client_connection_count_limit = 0
+smtpd_relay_restrictions = permit_sasl_authenticated, reject
+smtpd_tls_security_level = may
+smtpd_tls_cert_file = {cert}
+smtpd_tls_key_file = {key}
+smtpd_sasl_auth_enable = yes
+smtpd_sasl_local_domain = localhost
+cyrus_sasl_config_path = {folder}/etc/sasl
+broken_sasl_auth_clients = yes
+"
+    )
+}
+
+/// No service here can send mail anywhere.
+fn master_cf(port: u16, tls_port: u16) -> String {
+    format!(
+        "127.0.0.1:{port} inet n - n - - smtpd
+127.0.0.1:{tls_port} inet n - n - - smtpd -o smtpd_tls_wrappermode=yes
+cleanup unix n - n - 0 cleanup
+qmgr unix n - n 300 1 qmgr
+tlsmgr unix - - n - 1 tlsmgr
+rewrite unix - - n - - trivial-rewrite
+proxymap unix - - n - - proxymap
+discard unix - - n - - discard
+postlog unix-dgram n - n - 1 postlogd
+"
+    )
+}
+
+fn create_queue(site: &Site) {
+    for name in ["pid", "private", "public", "incoming", "active", "deferred"] {
+        site.create_dir(&format!("queue/{name}"));
+    }
+    site.create_dir("data");
+    site.give_to("postfix", "queue");
+    site.give_to("postfix", "data");
+}
+
+fn create_sasldb(site: &Site) {
+    let sasldb = site.path("sasldb");
+    for user in USERS {
+        program("saslpasswd2", "sasl2-bin")
+            .args(["-p", "-c", "-u", "localhost", "-f"])
+            .arg(&sasldb)
+            .arg(user.name)
+            .run_with(user.password)
+            .expect_success();
+    }
+    site.give_to("postfix", "sasldb");
+    let config = format!(
+        "pwcheck_method: auxprop\nauxprop_plugin: sasldb\nsasldb_path: {}\nmech_list: {MECHANISMS}\n",
+        sasldb.display()
+    );
+    site.write("etc/sasl/smtpd.conf", config);
+}
