@@ -21,8 +21,11 @@ use rcgen::{
 use tempfile::TempDir;
 
 /// A root that signs server and client certificates directly.
+///
+/// Its files are removed on drop, so one in a static leaves a small folder behind.
 pub struct Ca {
     issuer: CertifiedIssuer<'static, KeyPair>,
+    signature: Signature,
     folder: Arc<TempDir>,
     file: PathBuf,
     next_serial: AtomicU64,
@@ -51,6 +54,7 @@ impl Ca {
         fs::write(&file, issuer.pem()).unwrap();
         Self {
             issuer,
+            signature,
             folder: Arc::new(folder),
             file,
             next_serial: AtomicU64::new(1),
@@ -91,7 +95,7 @@ impl Ca {
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         params.extended_key_usages = vec![usage];
         params.use_authority_key_identifier_extension = true;
-        let key = KeyPair::generate_for(self.issuer.key().algorithm()).unwrap();
+        let key = self.signature.new_key();
         let signed = params.signed_by(&key, &self.issuer).unwrap();
 
         let certificate = Certificate {
@@ -159,13 +163,22 @@ pub enum Signature {
 
 impl Signature {
     fn new_key(self) -> KeyPair {
-        KeyPair::generate_for(match self {
+        let algorithm = match self {
             Self::EcdsaSha256 => &rcgen::PKCS_ECDSA_P256_SHA256,
             Self::EcdsaSha384 => &rcgen::PKCS_ECDSA_P384_SHA384,
-            Self::Ed25519 => &rcgen::PKCS_ED25519,
-        })
-        .unwrap()
+            Self::Ed25519 => return ed25519_key(),
+        };
+        KeyPair::generate_for(algorithm).unwrap()
     }
+}
+
+/// `ring` writes Ed25519 keys as PKCS #8 version 2, which GnuTLS cannot read, so this writes the
+/// version 1 form of RFC 8410 §7: a fixed header, then the seed.
+fn ed25519_key() -> KeyPair {
+    const HEADER: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
+    let version_2 = KeyPair::generate_for(&rcgen::PKCS_ED25519).unwrap();
+    let seed = &version_2.serialized_der()[HEADER.len()..][..32];
+    KeyPair::try_from([HEADER, seed].concat()).unwrap()
 }
 
 fn name(attributes: &[(&str, &str)]) -> DistinguishedName {

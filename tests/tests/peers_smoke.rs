@@ -6,8 +6,9 @@ use std::process::Command;
 use std::time::Duration;
 
 use saslkit_tests::peers::{
-    ADMIN, ANN, Daemon, Dovecot, Output, Postfix, Run, Slapd, User, ZOE, program,
+    ADMIN, ANN, Daemon, Dovecot, Output, Postfix, Run, Slapd, User, ZOE, program, slapd,
 };
+use saslkit_tests::pki::Signature;
 
 const PASSWORD_MECHANISMS: [&str; 6] = [
     "PLAIN",
@@ -91,6 +92,22 @@ fn slapd_checks_passwords_bindings_and_certificates() {
     is_ann(external.env("LDAPTLS_KEY", client.key_file()).run());
     let local = whoami(&slapd.ldapi_url(), "EXTERNAL").run();
     assert!(local.stdout.contains("cn=peercred"), "{local}");
+}
+
+#[test]
+fn slapd_serves_every_kind_of_certificate() {
+    for signature in [Signature::EcdsaSha384, Signature::Ed25519] {
+        let slapd = Slapd::start_with(&slapd::Options {
+            signature,
+            ..Default::default()
+        });
+        let url = format!("ldaps://127.0.0.1:{}", slapd.tls_port);
+        slapd
+            .tool("ldapwhoami")
+            .args(["-x", "-H", &url])
+            .run()
+            .expect_success();
+    }
 }
 
 #[test]

@@ -4,9 +4,10 @@
 //!   OAUTHBEARER and XOAUTH2, with or without TLS, and GSSAPI when given a keytab. It has no -PLUS
 //!   forms, no SCRAM-SHA-512 and no security layers.
 //! - The host is `localhost`, the service `imap`, and the realm empty.
-//! - [`ADMIN`] is a master user: with PLAIN or SCRAM, it may give another user as authzid.
+//! - [`ADMIN`] is a master user: with PLAIN, DIGEST-MD5 or SCRAM, it may act as another user.
 //! - EXTERNAL takes the user from the `CN` of a client certificate from [`Dovecot::ca`]. Send one
 //!   only for EXTERNAL, since its name overrides the user of other mechanisms too.
+//! - A bad token gets the JSON error challenge of RFC 7628 §3.2.2 before the refusal.
 //! - The log has a line `Login: user=<ann>, method=PLAIN` for each success.
 
 use std::ffi::OsString;

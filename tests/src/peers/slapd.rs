@@ -12,7 +12,8 @@
 //! - Only those who have logged in can read entries, and each can read its own `userPassword`.
 //!   There is no size limit.
 //! - OpenLDAP's clients check certificates against the machine's name in place of `localhost`, so
-//!   give them 127.0.0.1 for TLS. DIGEST-MD5 and GSSAPI need `localhost`.
+//!   give them 127.0.0.1 for TLS. GSSAPI needs `localhost`.
+//! - Under TLS it also lists GSSAPI-PLUS and GSS-SPNEGO-PLUS, which no RFC defines.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
