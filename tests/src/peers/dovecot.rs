@@ -7,6 +7,7 @@
 //! - [`ADMIN`] is a master user: with PLAIN, DIGEST-MD5 or SCRAM, it may act as another user.
 //! - EXTERNAL takes the user from the `CN` of a client certificate from [`Dovecot::ca`]. Send one
 //!   only for EXTERNAL, since its name overrides the user of other mechanisms too.
+//! - DIGEST-MD5 refuses [`ZOE`](super::ZOE) from both Cyrus and GNU SASL; [`ANN`](super::ANN) works.
 //! - A bad token gets the JSON error challenge of RFC 7628 §3.2.2 before the refusal.
 //! - The log has a line `Login: user=<ann>, method=PLAIN` for each success.
 

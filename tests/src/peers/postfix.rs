@@ -3,6 +3,7 @@
 //! - It offers PLAIN, LOGIN, CRAM-MD5, DIGEST-MD5 and SCRAM-SHA-1, -256 and -512, with or without
 //!   TLS, in both an `AUTH` and an `AUTH=` line. It has no -PLUS forms and no security layers.
 //! - The host and the realm are `localhost`, and the service is `smtp`.
+//! - DIGEST-MD5 accepts [`ZOE`](super::ZOE) from Cyrus, but not from GNU SASL.
 //! - It takes mail for any address after a login, and none before. All mail is discarded.
 
 use super::daemon::{Daemon, Site};
