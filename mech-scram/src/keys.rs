@@ -1,0 +1,179 @@
+//! The keys of RFC 5802 section 3.
+
+use std::marker::PhantomData;
+
+use sasl_core::{Error, ErrorKind, Query, Result, Secret, User};
+
+use crate::hash::{Hash, HashType, Output};
+
+/// What a server stores for one user and one hash. It can't be used to log in, but it allows
+/// guessing the password offline and posing as the server, so keep it secret.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct StoredKeys {
+    hash: Hash,
+    iterations: u32,
+    salt: Box<[u8]>,
+    pub(crate) stored_key: Output,
+    pub(crate) server_key: Output,
+}
+
+impl StoredKeys {
+    /// The iteration count of [`generate`](Self::generate). Clients built on Cyrus SASL refuse
+    /// more than 65,536.
+    pub const DEFAULT_ITERATIONS: u32 = 16_384;
+
+    /// The length of the salt of [`generate`](Self::generate), in bytes.
+    pub const DEFAULT_SALT_LEN: usize = 16;
+
+    /// The longest salt, in bytes.
+    pub const MAX_SALT_LEN: usize = 1024;
+
+    /// Derives keys for a new password, with a fresh salt. This takes milliseconds on purpose.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](ErrorKind::Config) when the password is empty, before or after SASLprep.
+    pub fn generate(hash: Hash, password: &Secret) -> Result<Self> {
+        let salt = Secret::random(Self::DEFAULT_SALT_LEN)?;
+        Self::derive(hash, password, salt.expose(), Self::DEFAULT_ITERATIONS)
+    }
+
+    /// Derives keys with a given salt and iteration count.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](ErrorKind::Config) for an empty password, an empty or overlong salt, or a count
+    /// of 0.
+    pub fn derive(hash: Hash, password: &Secret, salt: &[u8], iterations: u32) -> Result<Self> {
+        check_parameters(salt.len(), iterations)?;
+        if password.is_blank() {
+            return Err(invalid("the password is empty, before or after SASLprep"));
+        }
+        let keys = ClientKeys::derive(hash, password, salt, iterations);
+        Self::new(hash, iterations, salt, &keys.stored_key, &keys.server_key)
+    }
+
+    /// Takes keys that were derived earlier, here or by another program.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](ErrorKind::Config) for a key of the wrong length, an empty or overlong salt, or
+    /// a count of 0.
+    pub fn new(
+        hash: Hash,
+        iterations: u32,
+        salt: &[u8],
+        stored_key: &[u8],
+        server_key: &[u8],
+    ) -> Result<Self> {
+        check_parameters(salt.len(), iterations)?;
+        let key = |bytes: &[u8]| {
+            Output::of(hash, bytes).ok_or_else(|| {
+                let (name, wanted, len) = (hash.mechanism(), hash.len(), bytes.len());
+                invalid(format!("a {name} key has {wanted} bytes, not {len}"))
+            })
+        };
+        Ok(Self {
+            hash,
+            iterations,
+            salt: salt.into(),
+            stored_key: key(stored_key)?,
+            server_key: key(server_key)?,
+        })
+    }
+
+    /// Whether these are the keys of a password. It costs as much as deriving them.
+    pub fn verify(&self, password: &Secret) -> bool {
+        let keys = ClientKeys::derive(self.hash, password, &self.salt, self.iterations);
+        keys.stored_key == self.stored_key && !password.is_blank()
+    }
+
+    /// The hash that the keys were derived with.
+    pub fn hash(&self) -> Hash {
+        self.hash
+    }
+
+    /// The iteration count.
+    pub fn iterations(&self) -> u32 {
+        self.iterations
+    }
+
+    /// The salt.
+    pub fn salt(&self) -> &[u8] {
+        &self.salt
+    }
+
+    /// `StoredKey`, which verifies the client's proof.
+    pub fn stored_key(&self) -> &[u8] {
+        &self.stored_key
+    }
+
+    /// `ServerKey`, which makes the server's proof.
+    pub fn server_key(&self) -> &[u8] {
+        &self.server_key
+    }
+}
+
+pub(crate) fn check_parameters(salt_len: usize, iterations: u32) -> Result<()> {
+    let most = StoredKeys::MAX_SALT_LEN;
+    if !(1..=most).contains(&salt_len) {
+        Err(invalid(format!(
+            "a salt has 1 to {most} bytes, not {salt_len}"
+        )))
+    } else if iterations == 0 {
+        Err(invalid("the iteration count is 0"))
+    } else {
+        Ok(())
+    }
+}
+
+fn invalid(text: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Config, text.into())
+}
+
+/// Asks a server for a user's keys for the hash `H`. Answer `None` if the user is unknown or has
+/// none. The server offers SCRAM with just the hashes for which this is answered.
+#[derive(Debug)]
+pub struct LookupKeys<H> {
+    pub(crate) user: User,
+    pub(crate) hash: PhantomData<H>,
+}
+
+impl<H> LookupKeys<H> {
+    /// Whose keys are wanted.
+    pub fn user(&self) -> &User {
+        &self.user
+    }
+}
+
+impl<H: HashType> Query for LookupKeys<H> {
+    type Answer = Option<StoredKeys>;
+
+    fn description() -> String {
+        format!(
+            "{} keys; give the server a store that has them, or answer `LookupKeys<{:?}>`",
+            H::HASH.mechanism(),
+            H::HASH
+        )
+    }
+}
+
+/// What a client needs for one salt. It is as good as the password on servers that use that salt.
+#[derive(Clone)]
+pub(crate) struct ClientKeys {
+    pub(crate) client_key: Output,
+    pub(crate) stored_key: Output,
+    pub(crate) server_key: Output,
+}
+
+impl ClientKeys {
+    pub(crate) fn derive(hash: Hash, password: &Secret, salt: &[u8], iterations: u32) -> Self {
+        let salted = hash.salt(password.prepared().expose(), salt, iterations);
+        let client_key = hash.hmac(&salted, &[b"Client Key"]);
+        Self {
+            stored_key: hash.digest(&client_key),
+            server_key: hash.hmac(&salted, &[b"Server Key"]),
+            client_key,
+        }
+    }
+}

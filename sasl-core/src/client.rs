@@ -1,0 +1,265 @@
+//! The party that logs in.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::builder::Builder;
+use crate::config::Config;
+use crate::connection::Connection;
+use crate::engine::{ClientSlot, Obstacle, Setup};
+use crate::error::{Error, ErrorKind, Rejection, Result};
+use crate::limits::Limits;
+use crate::mechanism::{ClientMechanism, Feature, Side, is_mechanism_name};
+use crate::query::{Authzid, ChooseRealm, Password, UserName};
+use crate::registry::{Registry, split_names};
+use crate::secret::Secret;
+use crate::session::ClientSession;
+use crate::task::run_blocking;
+
+/// How many of a server's mechanisms are considered. IANA has registered about sixty.
+const MAX_OFFERED: usize = 256;
+
+/// Credentials, mechanisms and a policy, from which each connection gets a [`ClientSession`].
+///
+/// It never changes once built, and is cheap to clone and to share between threads.
+#[derive(Clone)]
+pub struct Client(Arc<Inner>);
+
+struct Inner {
+    config: Arc<Config>,
+    slots: Vec<Arc<dyn ClientSlot>>,
+    listed: bool,
+}
+
+impl Client {
+    /// Starts to set up a client of `service` (`imap`, `smtp`, `ldap`, …) on the server `host`.
+    pub fn builder(
+        service: impl Into<String>,
+        host: impl Into<String>,
+        registry: Registry,
+    ) -> Builder<Self> {
+        Builder::new(service.into(), host.into(), registry)
+    }
+
+    /// Begins a login with the best mechanism that the server offers. An item of `offered` may be
+    /// one name, or several with spaces or commas between them.
+    ///
+    /// A mechanism that has [no credentials](ErrorKind::NoCredentials) to start with yields to the
+    /// next. Once a session exists its mechanism is fixed: a refusal is never retried.
+    ///
+    /// # Errors
+    ///
+    /// [`NoMechanism`](ErrorKind::NoMechanism), with a [reason](Error::rejections) for each
+    /// candidate, or the error of a callback.
+    pub fn session(
+        &self,
+        connection: &Connection,
+        offered: impl IntoIterator<Item: AsRef<str>>,
+    ) -> Result<Box<dyn ClientSession>> {
+        run_blocking(self.open(connection, read_offer(offered)))
+    }
+
+    /// Like [`session`](Self::session), for async callers and callbacks.
+    pub fn session_async<'a, I: IntoIterator<Item: AsRef<str>>>(
+        &'a self,
+        connection: &'a Connection,
+        offered: I,
+    ) -> impl Future<Output = Result<Box<dyn ClientSession>>> + Send + use<'a, I> {
+        self.open(connection, read_offer(offered))
+    }
+
+    /// The mechanism that [`session`](Self::session) would try first. No callback is asked.
+    ///
+    /// # Errors
+    ///
+    /// [`NoMechanism`](ErrorKind::NoMechanism), with a reason for each candidate.
+    pub fn pick(
+        &self,
+        connection: &Connection,
+        offered: impl IntoIterator<Item: AsRef<str>>,
+    ) -> Result<&str> {
+        let offer = read_offer(offered);
+        match self.candidates(connection, &offer).first() {
+            Some(slot) => Ok(slot.setup().info.name()),
+            None => Err(self.nothing_fits(connection, &offer, Vec::new())),
+        }
+    }
+
+    /// The protocol's service name.
+    pub fn service(&self) -> &str {
+        &self.0.config.service
+    }
+
+    /// The server's host name.
+    pub fn host(&self) -> &str {
+        &self.0.config.host
+    }
+
+    /// The limits in force.
+    pub fn limits(&self) -> &Limits {
+        &self.0.config.limits
+    }
+
+    async fn open(
+        &self,
+        connection: &Connection,
+        offer: Vec<String>,
+    ) -> Result<Box<dyn ClientSession>> {
+        let authzid = self.authzid().await?;
+        let mut unstarted = Vec::new();
+        for slot in self.candidates(connection, &offer) {
+            let setup = slot.setup();
+            let mut exchange =
+                setup.exchange(connection, self.misses_plus(setup, connection, &offer));
+            exchange.properties.authzid.clone_from(&authzid);
+            match Arc::clone(slot).open(exchange).await {
+                Err(error) if error.kind() == ErrorKind::NoCredentials => {
+                    let mechanism = setup.info.name();
+                    tracing::debug!(target: "saslkit::session", mechanism, %error, "can't start");
+                    unstarted.push(Rejection::new(mechanism, error.kind(), error));
+                }
+                opened => return opened,
+            }
+        }
+        Err(self.nothing_fits(connection, &offer, unstarted))
+    }
+
+    async fn authzid(&self) -> Result<Option<Box<str>>> {
+        let callbacks = &self.0.config.callbacks;
+        if !callbacks.has::<Authzid>() {
+            return Ok(None);
+        }
+        let authzid = callbacks.ask(Authzid).await?;
+        if authzid.contains(char::is_control) {
+            let text = format!("the authzid {authzid:?} has a control character");
+            return Err(Error::config(text));
+        }
+        Ok((!authzid.is_empty()).then(|| authzid.into()))
+    }
+
+    fn setups(&self) -> impl Iterator<Item = &Setup> {
+        self.0.slots.iter().map(|slot| slot.setup())
+    }
+
+    fn candidates(&self, connection: &Connection, offer: &[String]) -> Vec<&Arc<dyn ClientSlot>> {
+        let mut slots: Vec<_> = self.0.slots.iter().collect();
+        slots.retain(|slot| is_offered(slot.setup(), offer));
+        slots.retain(|slot| slot.setup().obstacle(connection).is_none());
+        if !self.0.listed && !connection.is_confidential() {
+            slots.sort_by_key(|slot| slot.setup().info.has(Feature::Plaintext));
+        }
+        slots
+    }
+
+    /// Whether this client could have used the mechanism's `-PLUS` form, had it been offered.
+    fn misses_plus(&self, setup: &Setup, connection: &Connection, offer: &[String]) -> bool {
+        self.setups().any(|plus| {
+            setup.has_plus_form(plus.info.name())
+                && plus.obstacle(connection).is_none()
+                && !is_offered(plus, offer)
+        })
+    }
+
+    fn nothing_fits(
+        &self,
+        connection: &Connection,
+        offer: &[String],
+        mut rejections: Vec<Rejection>,
+    ) -> Error {
+        for name in offer {
+            let obstacle = match self.setups().find(|setup| setup.info.name() == name) {
+                Some(setup) => setup.obstacle(connection),
+                None => Some(Obstacle::Unregistered),
+            };
+            rejections.extend(obstacle.map(|obstacle| obstacle.rejecting(name)));
+        }
+        let wanted = self.setups().filter(|s| s.standing_obstacle.is_none());
+        let missed = wanted.filter(|setup| !is_offered(setup, offer));
+        rejections.extend(missed.map(|setup| Obstacle::NotOffered.rejecting(setup.info.name())));
+
+        let text = match offer {
+            [] => "no mechanism fits, as the server offers none".to_owned(),
+            names => format!("no mechanism fits; the server offers {}", names.join(" ")),
+        };
+        Error::new(ErrorKind::NoMechanism, text).with_rejections(rejections)
+    }
+}
+
+fn is_offered(setup: &Setup, offer: &[String]) -> bool {
+    offer.iter().any(|name| name == setup.info.name())
+}
+
+/// The valid names in a server's offer, in upper case, each once.
+fn read_offer(offered: impl IntoIterator<Item: AsRef<str>>) -> Vec<String> {
+    let mut offer = Vec::new();
+    for item in offered {
+        for name in split_names(item.as_ref()).map(str::to_ascii_uppercase) {
+            if offer.len() < MAX_OFFERED && is_mechanism_name(&name) && !offer.contains(&name) {
+                offer.push(name);
+            }
+        }
+    }
+    offer
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Client")
+            .field("service", &self.service())
+            .field("host", &self.host())
+            .field("policy", &self.0.config.policy)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Builder<Client> {
+    /// Sets the name to log in with.
+    pub fn user(self, name: impl Into<String>) -> Self {
+        self.answer::<UserName>(name)
+    }
+
+    /// Sets the password.
+    pub fn password(self, password: impl Into<Secret>) -> Self {
+        self.answer::<Password>(password)
+    }
+
+    /// Asks to act as another identity. An empty one is the same as none.
+    pub fn authzid(mut self, authzid: impl Into<String>) -> Self {
+        let authzid = authzid.into();
+        if authzid.is_empty() {
+            self.config.callbacks.remove::<Authzid>();
+            return self;
+        }
+        self.answer::<Authzid>(authzid)
+    }
+
+    /// Sets the realm for mechanisms that have a field for it, which DIGEST-MD5 does. With others,
+    /// write the user as `name@realm`.
+    pub fn realm(self, realm: impl Into<String>) -> Self {
+        self.answer::<ChooseRealm>(realm)
+    }
+
+    /// Adds a mechanism as the most preferred, or replaces the one of its name.
+    pub fn mechanism(self, mechanism: impl ClientMechanism) -> Self {
+        self.prefer(|registry| registry.with_client(mechanism))
+    }
+
+    /// Builds the client.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](ErrorKind::Config) for an invalid setting, or a listed mechanism that is not in
+    /// the registry.
+    pub fn build(self) -> Result<Client> {
+        let plan = self.plan(|entry| entry.client)?;
+        let slots = plan.mechanisms.into_iter().map(|(factory, named)| {
+            let (info, needs) = factory.describe();
+            factory.install(Setup::new(&plan.config, Side::Client, info, &needs, named))
+        });
+        Ok(Client(Arc::new(Inner {
+            slots: slots.collect(),
+            config: plan.config,
+            listed: plan.listed,
+        })))
+    }
+}

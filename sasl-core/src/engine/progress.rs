@@ -1,0 +1,170 @@
+//! The life of a session, which is the same on both sides.
+
+use std::mem;
+use std::sync::LazyLock;
+
+use crate::engine::setup::Setup;
+use crate::error::{Error, ErrorKind, Result};
+use crate::layer::SecurityLayer;
+use crate::mechanism::{Exchange, Feature, Mechanism, Side};
+
+/// Where an exchange stands. `W` is what one side waits for while the exchange is open.
+pub(super) struct Progress<W> {
+    pub(super) exchange: Exchange,
+    phase: Phase<W>,
+    rounds: u32,
+}
+
+enum Phase<W> {
+    Waiting(W),
+    /// A step is running. Seen from outside, its future was dropped or its callback panicked.
+    Stepping,
+    Succeeded,
+    Failed(Error),
+}
+
+static INTERRUPTED: LazyLock<Error> =
+    LazyLock::new(|| Error::new(ErrorKind::Aborted, "a step was dropped before it finished"));
+
+impl<W> Progress<W> {
+    pub(super) fn new(exchange: Exchange, waiting: W) -> Self {
+        Self {
+            exchange,
+            phase: Phase::Waiting(waiting),
+            rounds: 0,
+        }
+    }
+
+    pub(super) fn waiting(&self) -> Option<&W> {
+        match &self.phase {
+            Phase::Waiting(waiting) => Some(waiting),
+            _ => None,
+        }
+    }
+
+    /// Begins a step. Until [`Self::end`], the session reads as failed.
+    pub(super) fn begin(&mut self) -> Result<W> {
+        match mem::replace(&mut self.phase, Phase::Stepping) {
+            Phase::Waiting(waiting) => Ok(waiting),
+            ended => {
+                self.phase = ended;
+                Err(match self.error() {
+                    Some(error) => {
+                        Error::misuse("this login has already failed").with_cause(error.clone())
+                    }
+                    None => Error::misuse("this login has already succeeded"),
+                })
+            }
+        }
+    }
+
+    /// Counts a message from the peer against the limits.
+    pub(super) fn admit(&mut self, setup: &Setup, message: &[u8]) -> Result<()> {
+        let limits = &setup.config.limits;
+        self.rounds = self.rounds.saturating_add(1);
+        if message.len() > limits.message_len() {
+            return Err(Error::malformed(format!(
+                "the peer's message has {} bytes; the limit is {}",
+                message.len(),
+                limits.message_len()
+            )));
+        }
+        if self.rounds > limits.rounds() {
+            let text = format!("the exchange goes past its {} rounds", limits.rounds());
+            return Err(Error::malformed(text));
+        }
+        Ok(())
+    }
+
+    /// Ends a step with its output and what to wait for next. `None` there is success.
+    pub(super) fn end<T>(&mut self, setup: &Setup, result: Result<(T, Option<W>)>) -> Result<T> {
+        let (output, next) = result.inspect_err(|error| self.record_failure(error))?;
+        match next {
+            Some(waiting) => self.phase = Phase::Waiting(waiting),
+            None => self.record_success(setup),
+        }
+        Ok(output)
+    }
+
+    fn record_success(&mut self, setup: &Setup) {
+        self.phase = Phase::Succeeded;
+        let properties = &mut self.exchange.properties;
+        properties.success = true;
+        properties.server_verified = setup.info.has(Feature::Mutual);
+        if let Some(layer) = &self.exchange.layer {
+            properties.ssf = layer.ssf();
+            properties.max_plaintext_len = layer.max_plaintext_len().try_into().unwrap_or(u32::MAX);
+        }
+        tracing::info!(
+            target: "saslkit::session",
+            mechanism = properties.mechanism(),
+            user = properties.authcid().map(tracing::field::debug),
+            authzid = properties.authzid().map(tracing::field::debug),
+            peer = self.exchange.connection.peer_addr().map(tracing::field::display),
+            ssf = properties.ssf(),
+            binding = properties.channel_binding(),
+            "login succeeded",
+        );
+    }
+
+    fn record_failure(&mut self, error: &Error) {
+        self.phase = Phase::Failed(error.clone());
+        self.exchange.layer = None;
+        let properties = &mut self.exchange.properties;
+        properties.extensions.clear();
+        tracing::info!(
+            target: "saslkit::session",
+            mechanism = properties.mechanism(),
+            claimed = properties.claimed_name().map(tracing::field::debug),
+            peer = self.exchange.connection.peer_addr().map(tracing::field::display),
+            kind = ?error.kind(),
+            %error,
+            "login failed",
+        );
+    }
+
+    pub(super) fn fail(&mut self, error: Error) -> Error {
+        if self.waiting().is_some() {
+            self.record_failure(&error);
+        }
+        self.error().cloned().unwrap_or(error)
+    }
+
+    pub(super) fn is_success(&self) -> bool {
+        matches!(self.phase, Phase::Succeeded)
+    }
+
+    pub(super) fn error(&self) -> Option<&Error> {
+        match &self.phase {
+            Phase::Failed(error) => Some(error),
+            Phase::Stepping => Some(&INTERRUPTED),
+            Phase::Waiting(_) | Phase::Succeeded => None,
+        }
+    }
+
+    pub(super) fn take_layer(&mut self) -> Option<SecurityLayer> {
+        let success = self.is_success();
+        self.exchange.layer.take_if(|_| success).map(|layer| *layer)
+    }
+
+    pub(super) fn debug(&self, name: &str, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct(name)
+            .field("properties", &self.exchange.properties)
+            .field("is_success", &self.is_success())
+            .field("error", &self.error())
+            .finish_non_exhaustive()
+    }
+}
+
+pub(super) fn trace(mechanism: &impl Mechanism, sender: Side, message: &[u8]) {
+    tracing::trace!(
+        target: "saslkit::exchange",
+        "{}: {}",
+        if sender == Side::Client { "C" } else { "S" },
+        match mechanism.show(sender, message) {
+            _ if message.is_empty() => "(empty)".to_owned(),
+            Some(shown) => format!("{shown:?}"),
+            None => "(hidden)".to_owned(),
+        },
+    );
+}

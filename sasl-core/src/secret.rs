@@ -1,0 +1,134 @@
+//! Byte strings that are wiped on drop and never printed.
+
+use std::fmt;
+use std::ops::Deref;
+
+use subtle::ConstantTimeEq;
+
+use crate::error::Result;
+use crate::{prep, random};
+
+/// A password, token or key: wiped on drop, compared in constant time, hidden from `Debug`.
+#[derive(Clone, Default)]
+pub struct Secret(Vec<u8>);
+
+impl Secret {
+    /// Fresh random bytes, for a key or a salt.
+    ///
+    /// # Errors
+    ///
+    /// [`Temporary`](crate::ErrorKind::Temporary) when the operating system has none to give.
+    pub fn random(len: usize) -> Result<Self> {
+        let mut secret = Self(vec![0; len]);
+        random::fill(&mut secret.0)?;
+        Ok(secret)
+    }
+
+    /// The bytes. Take care not to copy or log them.
+    pub fn expose(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// This password after SASLprep (RFC 4013), which may leave it empty.
+    ///
+    /// A password that SASLprep rejects, such as one with an emoji, stays as it is. PostgreSQL
+    /// does the same, so keys derived there and here agree.
+    #[must_use]
+    pub fn prepared(&self) -> Self {
+        let text = str::from_utf8(&self.0).ok();
+        match text.and_then(|text| prep::saslprep(text).ok()) {
+            Some(prepared) => prepared.into_owned().into(),
+            None => self.clone(),
+        }
+    }
+
+    /// Whether this is no password at all: empty, before or after SASLprep.
+    pub fn is_blank(&self) -> bool {
+        self.0.is_empty() || (!self.is_surely_prepared() && self.prepared().0.is_empty())
+    }
+
+    /// Whether SASLprep leaves this password as it is, as far as a quick look can tell.
+    pub(crate) fn is_surely_prepared(&self) -> bool {
+        self.0.is_ascii()
+    }
+}
+
+impl PartialEq for Secret {
+    fn eq(&self, other: &Self) -> bool {
+        constant_time_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Secret {}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Secret(..)")
+    }
+}
+
+impl Drop for Secret {
+    fn drop(&mut self) {
+        // The spare capacity may hold what was truncated away.
+        let capacity = self.0.capacity();
+        self.0.clear();
+        self.0.resize(capacity, 0);
+        zeroize::optimization_barrier(self.0.as_slice());
+    }
+}
+
+/// One challenge or response, before any encoding by the protocol. It dereferences to `[u8]`.
+///
+/// Some messages hold a password, so every message is wiped on drop and hidden from `Debug`.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Message(Secret);
+
+impl Message {
+    /// Joins the parts in one allocation, which leaves no stray copy of a secret behind.
+    pub fn concat(parts: &[&[u8]]) -> Self {
+        parts.concat().into()
+    }
+}
+
+impl Deref for Message {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        self.0.expose()
+    }
+}
+
+impl AsRef<[u8]> for Message {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+impl fmt::Debug for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Message({} bytes)", self.len())
+    }
+}
+
+macro_rules! from_bytes {
+    ($($source:ty),*) => {$(
+        impl From<$source> for Secret {
+            fn from(bytes: $source) -> Self {
+                Self(bytes.into())
+            }
+        }
+
+        impl From<$source> for Message {
+            fn from(bytes: $source) -> Self {
+                Self(bytes.into())
+            }
+        }
+    )*};
+}
+
+from_bytes!(Vec<u8>, &[u8], String, &str);
+
+/// Compares whole byte strings in a time that depends on their lengths alone.
+pub fn constant_time_eq(a: &[u8], b: &[u8]) -> bool {
+    a.ct_eq(b).into()
+}

@@ -1,0 +1,1 @@
+//! SASL in IMAP, SMTP and LDAP, with TLS channel binding, for saslkit.

@@ -1,0 +1,1 @@
+//! Stored secrets and credential stores for saslkit servers.
