@@ -1,9 +1,10 @@
 //! What a mechanism hands over when it has negotiated a layer.
 
 use std::fmt;
-use std::ops::Range;
 
-use crate::error::Result;
+use crate::layer::decoder::Decoder;
+use crate::layer::encoder::Encoder;
+use crate::layer::protect::{Protect, Unprotect};
 
 /// A negotiated security layer: the keys and counters of both directions.
 pub struct SecurityLayer {
@@ -31,6 +32,14 @@ impl SecurityLayer {
     pub fn max_plaintext_len(&self) -> usize {
         self.sender.max_plaintext_len()
     }
+
+    /// The two directions as codecs without I/O, which may go to different threads.
+    pub fn split(self) -> (Encoder, Decoder) {
+        (
+            Encoder::new(Some(self.sender)),
+            Decoder::new(Some(self.receiver), Vec::new()),
+        )
+    }
 }
 
 impl fmt::Debug for SecurityLayer {
@@ -41,23 +50,4 @@ impl fmt::Debug for SecurityLayer {
             .field("max_token_len", &self.receiver.max_token_len())
             .finish_non_exhaustive()
     }
-}
-
-/// For mechanism authors: the sending half of a layer. The core adds the four-byte length.
-pub trait Protect: Send + Sync + 'static {
-    /// The longest plaintext whose token fits the peer's buffer.
-    fn max_plaintext_len(&self) -> usize;
-
-    /// Appends the token for `plaintext` to `out`.
-    fn protect(&mut self, plaintext: &[u8], out: &mut Vec<u8>) -> Result<()>;
-}
-
-/// For mechanism authors: the receiving half of a layer. The core removes the four-byte length,
-/// and after one error never calls it again.
-pub trait Unprotect: Send + Sync + 'static {
-    /// The longest token that this side agreed to receive.
-    fn max_token_len(&self) -> usize;
-
-    /// Checks and decrypts a token in place, and returns where in it the plaintext now lies.
-    fn unprotect(&mut self, token: &mut [u8]) -> Result<Range<usize>>;
 }
