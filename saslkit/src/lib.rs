@@ -24,6 +24,8 @@ pub use mech_scram as scram;
 #[cfg(feature = "store")]
 pub use sasl_store as store;
 
+pub mod prelude;
+
 #[cfg(feature = "standard")]
 mod standard;
 #[cfg(feature = "standard")]

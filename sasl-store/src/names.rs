@@ -1,0 +1,16 @@
+//! How the names in a store match a server's users.
+
+use sasl_core::{Result, User};
+
+use crate::error::invalid;
+
+/// Reads a name that an operator wrote, whose faults are not a client's.
+pub(crate) fn parse(name: &str, default_realm: Option<&str>) -> Result<User> {
+    User::new(name, default_realm).map_err(|error| invalid(error.to_string()))
+}
+
+/// The name under which an entry with no realm would hold this user. Such entries belong to the
+/// server's own realm. An entry under the qualified name comes first.
+pub(crate) fn unqualified(user: &User) -> Option<&str> {
+    (user.name().len() < user.qualified_name().len()).then(|| user.name())
+}

@@ -1,0 +1,172 @@
+//! What a store's users are like, and what follows from that.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use mech_scram::StoredKeys;
+use sasl_core::Secret;
+
+use crate::secret::{Cost, Scheme, Secrets, StoredSecret};
+
+/// What a store's users are like. It decides which mechanisms a server offers, and how an unknown
+/// user is made to look like a known one.
+///
+/// Collect it from the users' [`Secrets`], or from a sample of them.
+///
+/// A mechanism is offered if some user can log in with it. Since clients pick the strongest on
+/// offer, there are two exceptions. A form of SCRAM is left out if someone has only weaker ones and
+/// nobody depends on it. SCRAM is left out altogether if only clear passwords would serve it and
+/// someone can't use it.
+#[derive(Clone, Debug, Default)]
+pub struct Profile {
+    kinds: BTreeSet<Schemes>,
+    offer: Option<Schemes>,
+    /// How many keys have each mechanism, iteration count and length of salt.
+    shapes: BTreeMap<(&'static str, u32, usize), usize>,
+    /// How many users' passwords have each cost, and one of their secrets.
+    costs: BTreeMap<Cost, (usize, StoredSecret)>,
+    decoy_key: Option<Secret>,
+}
+
+impl Profile {
+    /// The profile of a store that only verifies passwords, and so serves PLAIN and LOGIN.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Counts one more user.
+    pub fn add(&mut self, secrets: &Secrets) {
+        let Some(verifier) = secrets.verifier() else {
+            return;
+        };
+        let schemes = secrets.iter().filter_map(StoredSecret::scheme);
+        self.kinds.insert(schemes.collect());
+        if let Some(cost) = verifier.cost() {
+            let tally = self.costs.entry(cost);
+            tally.or_insert_with(|| (0, verifier.clone())).0 += 1;
+        }
+        for secret in secrets.iter() {
+            if let StoredSecret::Scram(keys) = secret {
+                let shape = (
+                    keys.hash().mechanism(),
+                    keys.iterations(),
+                    keys.salt().len(),
+                );
+                *self.shapes.entry(shape).or_default() += 1;
+            }
+        }
+    }
+
+    /// Offers the mechanisms of these schemes, whatever the users have.
+    #[must_use]
+    pub fn offering(mut self, schemes: &[Scheme]) -> Self {
+        self.offer = Some(schemes.iter().copied().collect());
+        self
+    }
+
+    /// Sets the key behind the SCRAM salts of unknown users, and of users with a clear password.
+    ///
+    /// Take 32 random bytes, keep them secret, and use the same after a restart and on every server
+    /// of a fleet. Without a key, each server makes its own when it is set up.
+    #[must_use]
+    pub fn with_decoy_key(mut self, key: impl Into<Secret>) -> Self {
+        self.decoy_key = Some(key.into());
+        self
+    }
+
+    /// The profile of two stores together. The first one's decoy key wins.
+    pub(crate) fn merge(mut self, other: Self) -> Self {
+        if self.offer.is_some() || other.offer.is_some() {
+            let schemes = Scheme::WITH_LEGACY.iter().copied();
+            let offered = schemes.filter(|&scheme| self.offers(scheme) || other.offers(scheme));
+            self.offer = Some(offered.collect());
+        }
+        self.kinds.extend(other.kinds);
+        for (shape, count) in other.shapes {
+            *self.shapes.entry(shape).or_default() += count;
+        }
+        for (cost, (count, secret)) in other.costs {
+            self.costs.entry(cost).or_insert((0, secret)).0 += count;
+        }
+        self.decoy_key = self.decoy_key.or(other.decoy_key);
+        self
+    }
+
+    pub(crate) fn offers(&self, scheme: Scheme) -> bool {
+        if let Some(offer) = self.offer {
+            return offer.serves(scheme);
+        }
+        let anyone = |test: &dyn Fn(Schemes) -> bool| self.kinds.iter().any(|&kind| test(kind));
+        let useful = anyone(&|kind| kind.serves(scheme));
+        let Some(rank) = Scheme::SCRAM.iter().position(|&scram| scram == scheme) else {
+            return useful;
+        };
+        let serves_any = |kind: Schemes, of: &[Scheme]| of.iter().any(|&s| kind.serves(s));
+        if self.shapes.is_empty() {
+            return useful && !anyone(&|kind| !kind.serves(scheme));
+        }
+        let weaker = &Scheme::SCRAM[rank + 1..];
+        let misleads = anyone(&|kind| !kind.serves(scheme) && serves_any(kind, weaker));
+        let needed = anyone(&|kind| kind.serves(scheme) && !serves_any(kind, weaker));
+        useful && (needed || !misleads)
+    }
+
+    /// Whether some user with a secret can't log in with this scheme's mechanism.
+    pub(crate) fn leaves_out(&self, scheme: Scheme) -> bool {
+        self.kinds.iter().any(|kind| !kind.serves(scheme))
+    }
+
+    /// Whether some user's secret of this scheme has to be derived from a clear password.
+    pub(crate) fn derives(&self, scheme: Scheme) -> bool {
+        let mut kinds = self.kinds.iter();
+        kinds.any(|kind| kind.has(Scheme::Plain) && !kind.has(scheme))
+    }
+
+    /// The commonest iteration count and length of salt among the keys of a scheme.
+    pub(crate) fn typical_shape(&self, scheme: Scheme) -> (u32, usize) {
+        let shapes = self.shapes.iter();
+        let shapes = shapes.filter(|((name, ..), _)| *name == scheme.name());
+        shapes.max_by_key(|(_, count)| **count).map_or(
+            (StoredKeys::DEFAULT_ITERATIONS, StoredKeys::DEFAULT_SALT_LEN),
+            |(&(_, iterations, salt_len), _)| (iterations, salt_len),
+        )
+    }
+
+    /// A secret of the commonest cost, among those that are slow to verify.
+    pub(crate) fn typical_secret(&self) -> Option<&StoredSecret> {
+        let commonest = self.costs.values().max_by_key(|(count, _)| *count);
+        commonest.map(|(_, secret)| secret)
+    }
+
+    pub(crate) fn decoy_key(&self) -> Option<&Secret> {
+        self.decoy_key.as_ref()
+    }
+}
+
+impl<'a> FromIterator<&'a Secrets> for Profile {
+    fn from_iter<I: IntoIterator<Item = &'a Secrets>>(users: I) -> Self {
+        let mut profile = Self::new();
+        users.into_iter().for_each(|secrets| profile.add(secrets));
+        profile
+    }
+}
+
+/// A set of schemes, one bit each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Schemes(u8);
+
+impl Schemes {
+    fn has(self, scheme: Scheme) -> bool {
+        self.0 & (1 << scheme as u8) != 0
+    }
+
+    fn serves(self, scheme: Scheme) -> bool {
+        self.has(scheme) || self.has(Scheme::Plain)
+    }
+}
+
+impl FromIterator<Scheme> for Schemes {
+    fn from_iter<I: IntoIterator<Item = Scheme>>(schemes: I) -> Self {
+        let bits = schemes.into_iter().map(|scheme| 1 << scheme as u8);
+        Self(bits.fold(0, |set, bit| set | bit))
+    }
+}

@@ -1,0 +1,154 @@
+//! Secrets as text. No error quotes the text, not even its scheme, as it may be a bare password.
+
+use std::ops::Deref;
+use std::str::FromStr;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use mech_scram::{Hash, StoredKeys};
+use sasl_core::{Error, Result, Secret};
+use zeroize::Zeroizing;
+
+use super::scheme::Scheme;
+use super::stored::StoredSecret;
+use crate::error::invalid;
+
+/// The longest secret as text, in bytes.
+const MAX_LEN: usize = 32 * 1024;
+/// The highest SCRAM iteration count, which is also where our client stops by default.
+const MAX_ITERATIONS: u32 = 2_000_000;
+
+impl StoredSecret {
+    /// The secret as `{SCHEME}value`, the form of Dovecot and of the users file. The text is wiped
+    /// on drop. A clear password that a line could not carry is written in base64.
+    pub fn expose_text(&self) -> impl Deref<Target = String> + use<> {
+        match self {
+            Self::Plain(password) => match str::from_utf8(password.expose()) {
+                Ok(text) if !text.contains(needs_encoding) => join(&["{PLAIN}", text]),
+                _ => join(&["{PLAIN.BASE64}", &to_base64(password.expose())]),
+            },
+            Self::Scram(keys) => write_scram(keys, ["{", "}", ",", ",", ","]),
+            Self::CramMd5(key) => join(&["{CRAM-MD5}", &to_hex(key.expose())]),
+        }
+    }
+
+    /// SCRAM keys in the form of RFC 5803, which Cyrus SASL and PostgreSQL read. Other secrets
+    /// have none.
+    pub fn expose_rfc5803(&self) -> Option<impl Deref<Target = String> + use<>> {
+        match self {
+            Self::Scram(keys) => Some(write_scram(keys, ["", "$", ":", "$", ":"])),
+            _ => None,
+        }
+    }
+}
+
+impl FromStr for StoredSecret {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        if text.len() > MAX_LEN {
+            return Err(invalid(format!("the secret is over {MAX_LEN} bytes long")));
+        }
+        if let Some((name, value)) = text.strip_prefix('{').and_then(|t| t.split_once('}')) {
+            return parse_braced(name, value);
+        }
+        if let Some((name, value)) = text.split_once('$')
+            && let Some(hash) = Scheme::named(name.trim_end()).and_then(Scheme::hash)
+        {
+            return parse_rfc5803(hash, value);
+        }
+        Err(invalid(
+            "the secret names no scheme; write {PLAIN} before a clear password",
+        ))
+    }
+}
+
+fn parse_braced(name: &str, value: &str) -> Result<StoredSecret> {
+    let name = name.to_ascii_uppercase();
+    if let Some(hash) = Scheme::named(&name).and_then(Scheme::hash) {
+        // GNU SASL may add the salted password, which is as good as the password to a client.
+        return match value.split(',').collect::<Vec<_>>()[..] {
+            [count, salt, stored, server] | [count, salt, stored, server, _] => {
+                parse_scram(hash, [count, salt, stored, server])
+            }
+            _ => Err(invalid("SCRAM keys are count,salt,StoredKey,ServerKey")),
+        };
+    }
+    match name.as_str() {
+        "PLAIN" | "CLEAR" | "CLEARTEXT" => parse_plain(value.into()),
+        "PLAIN.B64" | "PLAIN.BASE64" => parse_plain(from_base64(value)?),
+        "CRAM-MD5" | "HMAC-MD5" => Ok(StoredSecret::CramMd5(mech_cram_md5::Key::from_bytes(
+            *from_hex(value)?,
+        ))),
+        _ => Err(invalid(
+            "the secret's scheme is not one that saslkit reads; set the password again",
+        )),
+    }
+}
+
+fn parse_plain(password: Secret) -> Result<StoredSecret> {
+    if password.is_blank() {
+        return Err(invalid("the password is empty, before or after SASLprep"));
+    }
+    Ok(StoredSecret::Plain(password))
+}
+
+/// RFC 3112 section 2.1 allows spaces around each `$`.
+fn parse_rfc5803(hash: Hash, value: &str) -> Result<StoredSecret> {
+    let halves = value.split_once('$');
+    match halves.map(|(info, keys)| (info.trim().split_once(':'), keys.trim().split_once(':'))) {
+        Some((Some((count, salt)), Some((stored, server)))) => {
+            parse_scram(hash, [count, salt, stored, server])
+        }
+        _ => Err(invalid("SCRAM keys are count:salt$StoredKey:ServerKey")),
+    }
+}
+
+fn parse_scram(hash: Hash, [count, salt, stored, server]: [&str; 4]) -> Result<StoredSecret> {
+    let Ok(count @ 1..=MAX_ITERATIONS) = count.parse() else {
+        let text = format!("the iteration count must be a number from 1 to {MAX_ITERATIONS}");
+        return Err(invalid(text));
+    };
+    let (salt, stored, server) = (
+        from_base64(salt)?,
+        from_base64(stored)?,
+        from_base64(server)?,
+    );
+    StoredKeys::new(hash, count, salt.expose(), stored.expose(), server.expose()).map(Into::into)
+}
+
+/// Each of the marks stands before one of the five fields.
+fn write_scram(keys: &StoredKeys, marks: [&str; 5]) -> Zeroizing<String> {
+    let count = keys.iterations().to_string();
+    let [salt, stored, server] = [keys.salt(), keys.stored_key(), keys.server_key()].map(to_base64);
+    let fields = [keys.hash().mechanism(), &count, &salt, &stored, &server];
+    let pairs: [_; 5] = std::array::from_fn(|i| [marks[i], fields[i]]);
+    join(pairs.as_flattened())
+}
+
+fn needs_encoding(c: char) -> bool {
+    c == ':' || c.is_whitespace() || c.is_control()
+}
+
+fn join(parts: &[&str]) -> Zeroizing<String> {
+    parts.concat().into()
+}
+
+fn to_base64(bytes: &[u8]) -> Zeroizing<String> {
+    BASE64_STANDARD.encode(bytes).into()
+}
+
+fn to_hex(bytes: &[u8]) -> Zeroizing<String> {
+    hex::encode(bytes).into()
+}
+
+fn from_base64(text: &str) -> Result<Secret> {
+    let bytes = BASE64_STANDARD.decode(text).map(Secret::from);
+    bytes.map_err(|_| invalid("the secret is not valid base64; was it cut short?"))
+}
+
+fn from_hex<const N: usize>(text: &str) -> Result<Zeroizing<[u8; N]>> {
+    let mut bytes = Zeroizing::new([0; N]);
+    hex::decode_to_slice(text, &mut *bytes)
+        .map_err(|_| invalid(format!("the key must be {} hex digits", 2 * N)))?;
+    Ok(bytes)
+}

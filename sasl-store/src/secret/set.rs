@@ -1,0 +1,95 @@
+//! All the secrets of one user.
+
+use std::str::FromStr;
+
+use mech_scram::StoredKeys;
+use sasl_core::{Error, Result, Secret, User};
+
+use super::scheme::Scheme;
+use super::stored::StoredSecret;
+
+/// All that a store keeps for one user: the forms of one password. With none, the user is known
+/// but can't log in.
+///
+/// Make it from a [clear password](Self::password), by parsing one secret's text, or by collecting
+/// [`StoredSecret`]s.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Secrets(Box<[StoredSecret]>);
+
+impl Secrets {
+    /// A clear password, which serves every mechanism.
+    pub fn password(password: impl Into<Secret>) -> Self {
+        StoredSecret::Plain(password.into()).into()
+    }
+
+    /// Makes a secret of each scheme; [`Scheme::SCRAM`] is the usual choice.
+    ///
+    /// # Errors
+    ///
+    /// As [`StoredSecret::derive`].
+    pub fn derive(schemes: &[Scheme], user: &User, password: &Secret) -> Result<Self> {
+        let derive = |&scheme| StoredSecret::derive(scheme, user, password);
+        schemes.iter().map(derive).collect()
+    }
+
+    /// Each secret.
+    pub fn iter(&self) -> impl Iterator<Item = &StoredSecret> {
+        self.0.iter()
+    }
+
+    /// Whether there is no secret.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The secret of a scheme.
+    pub fn get(&self, scheme: Scheme) -> Option<&StoredSecret> {
+        self.iter().find(|secret| secret.scheme() == Some(scheme))
+    }
+
+    /// The clear password. A blank one would let anyone in, so it counts as none.
+    pub(crate) fn clear_password(&self) -> Option<&Secret> {
+        self.iter().find_map(|secret| match secret {
+            StoredSecret::Plain(password) if !password.is_blank() => Some(password),
+            _ => None,
+        })
+    }
+
+    /// The one secret that PLAIN and LOGIN verify against.
+    pub(crate) fn verifier(&self) -> Option<&StoredSecret> {
+        self.iter().min_by_key(|secret| match secret.scheme() {
+            Some(Scheme::Plain) => 0,
+            Some(Scheme::ScramSha256) => 1,
+            Some(Scheme::ScramSha1 | Scheme::ScramSha512) => 2,
+            None => 3,
+            Some(Scheme::CramMd5) => 4,
+            Some(Scheme::DigestMd5) => 5,
+        })
+    }
+}
+
+impl FromStr for Secrets {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        text.parse::<StoredSecret>().map(Self::from)
+    }
+}
+
+impl From<StoredSecret> for Secrets {
+    fn from(secret: StoredSecret) -> Self {
+        Self([secret].into())
+    }
+}
+
+impl From<StoredKeys> for Secrets {
+    fn from(keys: StoredKeys) -> Self {
+        StoredSecret::Scram(keys).into()
+    }
+}
+
+impl FromIterator<StoredSecret> for Secrets {
+    fn from_iter<I: IntoIterator<Item = StoredSecret>>(secrets: I) -> Self {
+        Self(secrets.into_iter().collect())
+    }
+}

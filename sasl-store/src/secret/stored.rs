@@ -1,0 +1,93 @@
+//! One stored secret.
+
+use mech_scram::StoredKeys;
+use sasl_core::{Result, Secret, User};
+
+use super::scheme::Scheme;
+use crate::error::invalid;
+
+/// A password, or something derived from one. PLAIN and LOGIN can verify against any of them.
+///
+/// It parses from the forms that Dovecot, Cyrus SASL, GNU SASL, OpenLDAP and PostgreSQL write.
+///
+/// ```
+/// use sasl_core::User;
+/// use sasl_store::{Scheme, StoredSecret};
+///
+/// let ann = User::new("ann", None)?;
+/// let secret = StoredSecret::derive(Scheme::ScramSha256, &ann, &"sesame".into())?;
+///
+/// let text = secret.expose_text();
+/// assert!(text.starts_with("{SCRAM-SHA-256}16384,"));
+/// assert!(text.parse::<StoredSecret>()?.verify(&ann, &"sesame".into()));
+/// # Ok::<(), sasl_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StoredSecret {
+    /// The password itself.
+    Plain(Secret),
+    /// SCRAM keys for one hash.
+    Scram(StoredKeys),
+    /// The key for CRAM-MD5.
+    CramMd5(mech_cram_md5::Key),
+}
+
+impl StoredSecret {
+    /// Makes a secret from a password, with a fresh salt where the scheme has one. SCRAM keys take
+    /// milliseconds, on purpose. Only the DIGEST-MD5 key depends on the user.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](sasl_core::ErrorKind::Config) for a password that is empty, before or after
+    /// SASLprep.
+    pub fn derive(scheme: Scheme, user: &User, password: &Secret) -> Result<Self> {
+        if password.is_blank() {
+            return Err(invalid("the password is empty, before or after SASLprep"));
+        }
+        let _ = user;
+        Ok(match (scheme, scheme.hash()) {
+            (_, Some(hash)) => Self::Scram(StoredKeys::generate(hash, password)?),
+            (Scheme::CramMd5, _) => Self::CramMd5(mech_cram_md5::Key::derive(password)),
+            (Scheme::DigestMd5, _) => return Err(invalid("DIGEST-MD5 keys are not supported")),
+            _ => Self::Plain(password.clone()),
+        })
+    }
+
+    /// Whether this is the secret of a user's password. It costs as much as deriving it.
+    pub fn verify(&self, user: &User, password: &Secret) -> bool {
+        let _ = user;
+        let right = match self {
+            Self::Plain(known) => known.prepared() == password.prepared(),
+            Self::Scram(keys) => keys.verify(password),
+            Self::CramMd5(key) => *key == mech_cram_md5::Key::derive(password),
+        };
+        right && !password.is_blank()
+    }
+
+    /// The scheme, or `None` for a password hash, which we read but don't make.
+    pub fn scheme(&self) -> Option<Scheme> {
+        match self {
+            Self::Plain(_) => Some(Scheme::Plain),
+            Self::Scram(keys) => Scheme::of_hash(keys.hash()),
+            Self::CramMd5(_) => Some(Scheme::CramMd5),
+        }
+    }
+
+    /// What decides the time that verifying takes, or `None` if that is next to nothing.
+    pub(crate) fn cost(&self) -> Option<Cost> {
+        match self {
+            Self::Scram(keys) => Some((keys.hash().mechanism(), keys.iterations().into())),
+            _ => None,
+        }
+    }
+}
+
+/// An algorithm, and the amount of work that it is set to.
+pub(crate) type Cost = (&'static str, u64);
+
+impl From<StoredKeys> for StoredSecret {
+    fn from(keys: StoredKeys) -> Self {
+        Self::Scram(keys)
+    }
+}
