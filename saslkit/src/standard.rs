@@ -34,6 +34,7 @@ pub fn registry() -> Registry {
         .with(mech_oauth::OAuthBearer::new())
         .with(mech_oauth::XOAuth2::new())
         .with(mech_plain::Plain::new())
+        .with(mech_digest_md5::DigestMd5::new())
         .with(mech_cram_md5::CramMd5::new())
         .with(mech_login::Login::new())
         .with(mech_anonymous::Anonymous::new())
