@@ -1,1 +1,45 @@
-//! SASL in IMAP, SMTP and LDAP, with TLS channel binding, for saslkit.
+//! SASL in IMAP, SMTP and LDAP, with TLS and channel binding.
+//!
+//! Applications reach all of this through the `saslkit` crate. Each protocol is a feature, and
+//! comes in two forms:
+//!
+//! - **Drivers** take a connected stream and give it back logged in, with any security layer in
+//!   place. `name` blocks; `name_async` is for tokio, with the `tokio` feature.
+//! - **State machines** do no I/O. They are for programs that own their connection and parser.
+//!
+//! ```
+//! # #[cfg(feature = "imap")] {
+//! use mech_plain::Plain;
+//! use sasl_core::{Connection, Registry, Server, query::VerifyPassword};
+//! use sasl_protocols::imap::{self, ServerAction};
+//!
+//! let server = Server::builder("imap", "mail.example.org", Registry::new().with(Plain::new()))
+//!     .callback(|query: VerifyPassword| Ok(query.matches(&"pencil".into())))
+//!     .build()?;
+//!
+//! let mut exchange = imap::server_exchange(&server, &Connection::tls(), "a1");
+//! let ServerAction::Success(reply, session) = exchange.start(b"PLAIN AGFubgBwZW5jaWw=")? else {
+//!     panic!("PLAIN has one step");
+//! };
+//! assert_eq!(&*reply, b"a1 OK Logged in\r\n");
+//! assert_eq!(session.properties().identity(), Some("ann"));
+//! # }
+//! # Ok::<(), sasl_core::Error>(())
+//! ```
+
+// Each protocol uses its own part of the transport.
+#![cfg_attr(
+    not(all(feature = "imap", feature = "smtp", feature = "rustls")),
+    allow(dead_code, unused_imports)
+)]
+
+#[cfg(feature = "imap")]
+pub mod imap;
+#[cfg(any(feature = "imap", feature = "smtp"))]
+mod mail;
+#[cfg(feature = "smtp")]
+pub mod smtp;
+pub mod tls;
+mod transport;
+
+pub use transport::{ClientOptions, ServerOptions};

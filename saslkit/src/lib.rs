@@ -21,6 +21,18 @@ pub use mech_plain as plain;
 #[cfg(feature = "scram")]
 pub use mech_scram as scram;
 
+#[cfg(feature = "imap")]
+pub use sasl_protocols::imap;
+#[cfg(feature = "smtp")]
+pub use sasl_protocols::smtp;
+#[cfg(any(
+    feature = "imap",
+    feature = "smtp",
+    feature = "ldap",
+    feature = "rustls"
+))]
+pub use sasl_protocols::{ClientOptions, ServerOptions, tls};
+
 #[cfg(feature = "store")]
 pub use sasl_store as store;
 

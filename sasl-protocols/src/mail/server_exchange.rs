@@ -1,0 +1,164 @@
+//! The server's side of the authentication command, without I/O.
+
+use std::mem;
+
+use sasl_core::task::run_blocking;
+use sasl_core::{Connection, Error, ErrorKind, Message, Result, Server, ServerSession, ServerStep};
+
+use super::line::{decode, encode_line, split_word, without_line_end};
+
+/// A server's side of one IMAP AUTHENTICATE or SMTP AUTH command. It does no I/O.
+///
+/// Get one from the protocol's `server_exchange`. Pass the command's arguments to
+/// [`start`](Self::start), and the client's answer to each challenge to [`step`](Self::step). A
+/// failed login is always an `Err`: send its [`refusal`](Self::refusal).
+#[derive(Debug)]
+pub struct ServerExchange {
+    replies: &'static Replies,
+    /// What a final reply starts with.
+    tag: String,
+    state: State,
+}
+
+#[derive(Debug)]
+enum State {
+    New(Server, Connection),
+    Running(Box<dyn ServerSession>),
+    Over,
+}
+
+/// What a server does next. Each line ends in CRLF.
+#[derive(Debug)]
+#[must_use = "a challenge is not a success"]
+#[non_exhaustive]
+pub enum ServerAction {
+    /// Send this line, and read the client's answer.
+    Challenge(Message),
+    /// Send this line. The session tells who has logged in, and holds the security layer, if
+    /// any, for all that follows the line.
+    Success(Message, Box<dyn ServerSession>),
+}
+
+/// One protocol's words.
+#[derive(Debug)]
+pub(crate) struct Replies {
+    pub(crate) challenge: &'static str,
+    pub(crate) success: &'static str,
+    pub(crate) refusal: fn(ErrorKind) -> &'static str,
+}
+
+impl ServerExchange {
+    pub(crate) fn new(
+        server: &Server,
+        connection: &Connection,
+        tag: String,
+        replies: &'static Replies,
+    ) -> Self {
+        Self {
+            replies,
+            tag,
+            state: State::New(server.clone(), connection.clone()),
+        }
+    }
+
+    /// Begins with what follows the command's name: the mechanism, and perhaps a space and an
+    /// initial response.
+    pub fn start(&mut self, arguments: &[u8]) -> Result<ServerAction> {
+        run_blocking(self.start_async(arguments))
+    }
+
+    /// Like [`start`](Self::start), for async callers and callbacks.
+    pub async fn start_async(&mut self, arguments: &[u8]) -> Result<ServerAction> {
+        let State::New(server, connection) = mem::replace(&mut self.state, State::Over) else {
+            return Err(Error::new(ErrorKind::Misuse, "`start` was called twice"));
+        };
+        let (mechanism, response) = split_word(arguments.trim_ascii_end());
+        if mechanism.is_empty() {
+            let text = "the client named no mechanism";
+            return Err(Error::new(ErrorKind::Protocol, text));
+        }
+        let mut session = server.session(&connection, &String::from_utf8_lossy(mechanism))?;
+        let response = match response {
+            b"" => Ok(None),
+            b"=" => Ok(Some(Message::default())),
+            text => read_response(text).map(Some),
+        };
+        let step = match response {
+            Ok(response) => session.start_async(response.as_deref()).await,
+            Err(error) => Err(error),
+        };
+        self.proceed(session, step)
+    }
+
+    /// Takes the client's next line, with or without its CRLF.
+    pub fn step(&mut self, line: &[u8]) -> Result<ServerAction> {
+        run_blocking(self.step_async(line))
+    }
+
+    /// Like [`step`](Self::step), for async callers and callbacks.
+    pub async fn step_async(&mut self, line: &[u8]) -> Result<ServerAction> {
+        let State::Running(mut session) = mem::replace(&mut self.state, State::Over) else {
+            let text = "`step` was called with no challenge outstanding";
+            return Err(Error::new(ErrorKind::Misuse, text));
+        };
+        let step = match without_line_end(line) {
+            // Only an initial response is written so, but some clients do it throughout.
+            b"=" => session.step_async(&[]).await,
+            text => match read_response(text) {
+                Ok(response) => session.step_async(&response).await,
+                Err(error) => Err(error),
+            },
+        };
+        self.proceed(session, step)
+    }
+
+    /// The line that reports a failure to the client. It tells no more than the error's kind.
+    pub fn refusal(&self, error: &Error) -> Message {
+        let kind = error.kind();
+        let status = (self.replies.refusal)(kind);
+        format!("{}{status} {}\r\n", self.tag, kind.peer_text()).into()
+    }
+
+    /// The name that the client has given so far, **proved or not**, for counting failures.
+    pub fn claimed_name(&self) -> Option<&str> {
+        match &self.state {
+            State::Running(session) => session.properties().claimed_name(),
+            State::New(..) | State::Over => None,
+        }
+    }
+
+    pub(super) fn success(&self) -> Message {
+        format!("{}{}\r\n", self.tag, self.replies.success).into()
+    }
+
+    fn proceed(
+        &mut self,
+        mut session: Box<dyn ServerSession>,
+        step: Result<ServerStep>,
+    ) -> Result<ServerAction> {
+        let result = match step {
+            Ok(ServerStep::Success(None)) => {
+                return Ok(ServerAction::Success(self.success(), session));
+            }
+            Ok(ServerStep::Challenge(challenge)) => {
+                let line = encode_line(self.replies.challenge, &challenge);
+                Ok(ServerAction::Challenge(line))
+            }
+            Ok(_) => Err(Error::new(
+                ErrorKind::Misuse,
+                "this protocol carries no data with success; drop `Connection::with_success_data`",
+            )),
+            Err(error) => Err(error),
+        };
+        let result = result.map_err(|error| session.fail(error));
+        self.state = State::Running(session);
+        result
+    }
+}
+
+fn read_response(text: &[u8]) -> Result<Message> {
+    match text {
+        b"*" => Err(Error::new(ErrorKind::Aborted, "the client cancelled")),
+        text => decode(text),
+    }
+}
