@@ -13,7 +13,8 @@ use crate::layer::stream::{SaslReader, SaslStream, SaslWriter};
 impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for SaslStream<S> {
     fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Polled<()> {
         let this = self.get_mut();
-        if !this.writer_waits {
+        let writer = this.waiting_writer.as_ref();
+        if writer.is_none_or(|writer| writer.will_wake(cx.waker())) {
             // The peer may wait for the end of our last frame. The next write reports any failure.
             let _ = pump::drain(&mut this.encoder, sink(&mut this.stream, cx));
         }
@@ -23,26 +24,29 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for SaslStream<S> {
 
 impl<S: AsyncWrite + Unpin> AsyncWrite for SaslStream<S> {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Polled<usize> {
-        self.writing(|encoder, stream| pump::write(encoder, sink(stream, cx), buf))
+        self.writing(cx, |encoder, stream, cx| {
+            pump::write(encoder, sink(stream, cx), buf)
+        })
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
-        self.writing(|encoder, stream| flush(encoder, stream, cx))
+        self.writing(cx, flush)
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
-        self.writing(|encoder, stream| shutdown(encoder, stream, cx))
+        self.writing(cx, shutdown)
     }
 }
 
 impl<S: Unpin> SaslStream<S> {
     fn writing<T>(
         self: Pin<&mut Self>,
-        poll: impl FnOnce(&mut Encoder, &mut S) -> Polled<T>,
+        cx: &mut Context<'_>,
+        poll: impl FnOnce(&mut Encoder, &mut S, &mut Context<'_>) -> Polled<T>,
     ) -> Polled<T> {
         let this = self.get_mut();
-        let polled = poll(&mut this.encoder, &mut this.stream);
-        this.writer_waits = polled.is_pending();
+        let polled = poll(&mut this.encoder, &mut this.stream, cx);
+        this.waiting_writer = polled.is_pending().then(|| cx.waker().clone());
         polled
     }
 }

@@ -178,10 +178,13 @@ impl Decoder {
     /// At least `len` free bytes.
     fn space(&mut self, len: usize) -> &mut [u8] {
         if self.plain.is_empty() {
-            if self.raw.start > 0 {
-                self.buffer.copy_within(self.raw.clone(), 0);
-            }
-            (self.plain, self.raw) = (0..0, 0..self.raw.len());
+            self.plain = self.raw.start..self.raw.start;
+        }
+        let used = self.plain.start;
+        if used > 0 {
+            self.buffer.copy_within(used..self.raw.end, 0);
+            self.plain = 0..self.plain.len();
+            self.raw = self.raw.start - used..self.raw.end - used;
         }
         let needed = self.raw.end + len;
         if needed > self.buffer.len() {

@@ -11,7 +11,8 @@ use crate::layer::encoder::Encoder;
 /// `S` is and is `Unpin`. No byte is lost or repeated by `WouldBlock` or by a cancelled future.
 ///
 /// Each write makes one frame and sends it at once, so gather small writes in a `BufWriter`. What
-/// a busy stream does not accept goes out with the next write, flush or read.
+/// a busy stream does not accept goes out with the next write, flush or read, so flush
+/// a stream that does not block before you drop it.
 ///
 /// # Errors
 ///
@@ -23,9 +24,9 @@ pub struct SaslStream<S> {
     pub(super) stream: S,
     pub(super) encoder: Encoder,
     pub(super) decoder: Decoder,
-    /// A task waits for the stream to take more, and a read must not displace its waker.
+    /// The task that waits for the stream to take more. Another's read must not displace it.
     #[cfg(feature = "tokio")]
-    pub(super) writer_waits: bool,
+    pub(super) waiting_writer: Option<std::task::Waker>,
     ssf: Option<u32>,
 }
 
@@ -40,7 +41,7 @@ impl<S> SaslStream<S> {
             encoder: Encoder::new(sender),
             decoder: Decoder::new(receiver, buffered),
             #[cfg(feature = "tokio")]
-            writer_waits: false,
+            waiting_writer: None,
             ssf,
         }
     }
