@@ -23,7 +23,18 @@
 //! # Realms
 //!
 //! The realm is part of a [`Key`]. The server offers [its own](sasl_core::Builder::realm), or else
-//! the empty realm, which is the one that `doveadm pw` hashes for a name without `@`.
+//! the empty realm, which is the one that `doveadm pw` hashes for a name without `@`. No offer suits
+//! every client and every store:
+//!
+//! | Offer | Cyrus SASL's client | The JDK's client |
+//! | --- | --- | --- |
+//! | A named realm | works | works |
+//! | The empty realm | works | throws `IllegalArgumentException` |
+//! | [None](DigestMd5::with_realms) | hashes the host's name, so no stored key fits | works |
+//!
+//! So **give the server a realm if it has Java clients**, and derive its keys with that realm.
+//! Cyrus's client always takes a lone offer, so a key for `ann@example.net` serves it only if
+//! `example.net` is on offer.
 //!
 //! The name `ann` in the realm `example.net` is the [`User`](sasl_core::User) `ann@example.net`,
 //! whether that realm was offered or not, so it takes that user's secret to log in. An empty or
@@ -115,7 +126,7 @@ impl DigestMd5 {
     /// Makes a server offer these realms in place of its own. Most clients take the first.
     ///
     /// Offer `[""]` if the server has a realm but its keys were made without one. If none is on
-    /// offer, Cyrus's client takes the server's host name for the realm.
+    /// offer, Cyrus's client sends the server's host name, which then stands for its own realm.
     #[must_use]
     pub fn with_realms(mut self, realms: impl IntoIterator<Item: Into<String>>) -> Self {
         self.realms = Some(realms.into_iter().map(Into::into).collect());

@@ -62,9 +62,8 @@ impl DigestMd5 {
         let name = charset::decode(&response.name, response.utf8)?;
         let realm = charset::decode(response.realm.as_deref().unwrap_or_default(), response.utf8)?;
         let authzid = utf8(response.authzid.as_deref().unwrap_or_default())?;
-        let user = cx
-            .identify(&qualify(&name, &realm, cx.realm()), authzid)
-            .await?;
+        let qualified = self.qualify(&name, &realm, cx);
+        let user = cx.identify(&qualified, authzid).await?;
 
         if *response.nonce != *nonce.as_bytes() || *response.count != *FIRST_USE.as_bytes() {
             let text = "the nonce or its count is not this exchange's";
@@ -115,15 +114,16 @@ impl DigestMd5 {
         }
         Ok(ServerStep::Success(Some(encode_rspauth(&proofs.server()))))
     }
-}
 
-/// The name that other mechanisms would have sent. The secret is looked up by it, so a made-up
-/// realm names another account and needs that account's password.
-fn qualify<'a>(name: &'a str, realm: &str, own_realm: Option<&str>) -> Cow<'a, str> {
-    if realm.is_empty() || Some(realm) == own_realm || name.contains('@') {
-        name.into()
-    } else {
-        [name, "@", realm].concat().into()
+    /// The name that other mechanisms would have sent. The secret is looked up by it, so a made-up
+    /// realm names another account and needs that account's password.
+    fn qualify<'a>(&self, name: &'a str, realm: &str, cx: &ServerContext<'_>) -> Cow<'a, str> {
+        let is_filler = || self.realms.as_ref().is_some_and(Vec::is_empty) && cx.is_own_host(realm);
+        if realm.is_empty() || Some(realm) == cx.realm() || name.contains('@') || is_filler() {
+            name.into()
+        } else {
+            [name, "@", realm].concat().into()
+        }
     }
 }
 
