@@ -1,6 +1,7 @@
 //! The worked examples of the RFCs, byte for byte, through the public API on both sides.
 
 mod rfc2195;
+mod rfc2831;
 mod rfc4013;
 mod rfc4422;
 mod rfc4505;
