@@ -23,7 +23,14 @@ pub fn server(service: impl Into<String>, host: impl Into<String>) -> Builder<Se
 /// Each is used only when it has what it needs. With the `gssapi` feature the Kerberos mechanisms
 /// come first, and they stay unused until they are given credentials.
 pub fn registry() -> Registry {
-    Registry::new()
+    let registry = Registry::new();
+    #[cfg(feature = "gssapi")]
+    let registry = registry
+        .with(mech_gssapi::Gssapi::new())
+        .with(mech_gssapi::GssSpnego::new())
+        .with(mech_gssapi::Gs2Krb5::plus())
+        .with(mech_gssapi::Gs2Krb5::new());
+    registry
         .with(mech_external::External::new())
         .with(Scram::<Sha512>::plus())
         .with(Scram::<Sha256>::plus())

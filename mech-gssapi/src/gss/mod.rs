@@ -1,0 +1,30 @@
+//! A safe face on the part of MIT's GSS-API that SASL needs. All `unsafe` code is in here.
+//!
+//! It sits on `libgssapi-sys` alone. The safe `libgssapi` crate hides its context handle and can't
+//! tell whether a token was sealed, nor give a context's strength or size limit, so nothing that
+//! carries a layer could use it.
+//!
+//! Each call below follows the same rules, which its `SAFETY` comment takes as read: every handle
+//! is null or owned by its wrapper, every output is a live local, and the library keeps no pointer
+//! to an argument. C declares many inputs as mutable that it only reads.
+
+#![allow(unsafe_code)]
+
+mod buffer;
+mod cache;
+mod context;
+mod cred;
+mod krb5;
+mod name;
+mod oid;
+mod status;
+mod token;
+mod wrap;
+
+pub(crate) use cache::MemoryCache;
+pub(crate) use context::{Accepted, Context, Flags};
+pub(crate) use cred::Cred;
+pub(crate) use name::Name;
+pub(crate) use oid::Mech;
+pub(crate) use status::{Fault, Status};
+pub(crate) use token::{add_token_header, strip_token_header};
