@@ -18,16 +18,20 @@
 
 mod daemon;
 pub mod dovecot;
+pub mod kdc;
 mod port;
 pub mod postfix;
 mod program;
+pub mod samba;
 pub mod slapd;
 mod users;
 
 pub use daemon::{Daemon, Site};
 pub use dovecot::Dovecot;
+pub use kdc::{Kdc, Realm};
 pub use port::free_port;
 pub use postfix::Postfix;
 pub use program::{Output, Run, find_program, is_root, program};
+pub use samba::Samba;
 pub use slapd::Slapd;
 pub use users::{ADMIN, ANN, USERS, User, ZOE};
