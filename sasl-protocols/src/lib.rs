@@ -35,6 +35,10 @@
 
 #[cfg(feature = "imap")]
 pub mod imap;
+#[cfg(feature = "ldap")]
+pub mod ldap;
+#[cfg(feature = "ldap3")]
+pub mod ldap3;
 #[cfg(any(feature = "imap", feature = "smtp"))]
 mod mail;
 #[cfg(feature = "smtp")]

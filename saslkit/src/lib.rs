@@ -23,6 +23,10 @@ pub use mech_scram as scram;
 
 #[cfg(feature = "imap")]
 pub use sasl_protocols::imap;
+#[cfg(feature = "ldap")]
+pub use sasl_protocols::ldap;
+#[cfg(feature = "ldap3")]
+pub use sasl_protocols::ldap3;
 #[cfg(feature = "smtp")]
 pub use sasl_protocols::smtp;
 #[cfg(any(

@@ -1,0 +1,77 @@
+//! LDAP's bind operation ([RFC 4511], [RFC 4513]), with StartTLS and "Who am I?" ([RFC 4532]).
+//!
+//! | | Driver, from a connected stream | State machine, without I/O |
+//! | --- | --- | --- |
+//! | client | [`connect`], then [`Greeted::login`] | [`ClientBind`] |
+//! | server | [`accept`] | [`ServerBind`] |
+//!
+//! ```no_run
+//! use std::net::TcpStream;
+//!
+//! use sasl_core::{Client, Result};
+//! use sasl_protocols::{ClientOptions, ldap};
+//!
+//! fn check(client: &Client) -> Result<()> {
+//!     let stream = TcpStream::connect("ldap.example.org:389")?;
+//!     let mut login = ldap::connect(stream, &ClientOptions::new())?.login(client)?;
+//!     println!("bound as {}", login.who_am_i()?);
+//!     login.logout()
+//! }
+//! ```
+//!
+//! # Result codes
+//!
+//! | Kind of error | A server sends |
+//! | --- | --- |
+//! | `BadCredentials`, `ChannelBinding` | 49, `invalidCredentials` |
+//! | `NotAuthorized` | 50, `insufficientAccessRights` |
+//! | `NoMechanism`, `Aborted` | 7, `authMethodNotSupported` |
+//! | `TooWeak` | 8, `strongerAuthRequired` |
+//! | `EncryptionRequired` | 13, `confidentialityRequired` |
+//! | `Malformed` | 2, `protocolError` |
+//! | `Temporary`, and the server's own faults | 52, `unavailable` |
+//!
+//! A client reads them the other way, and takes a code with no kind of its own as `Protocol`.
+//!
+//! # Limits
+//!
+//! A server's driver reads requests of up to the longest [message](sasl_core::Limits::message_len)
+//! plus 4 KiB. A client's reads responses of up to 1 MiB each, and skips up to 1000 references or
+//! notices in a row. Nothing may nest more than 128 deep.
+//!
+//! [RFC 4511]: https://www.rfc-editor.org/rfc/rfc4511#section-4.2
+//! [RFC 4513]: https://www.rfc-editor.org/rfc/rfc4513#section-5
+//! [RFC 4532]: https://www.rfc-editor.org/rfc/rfc4532
+
+mod binding;
+mod client;
+mod client_bind;
+mod code;
+mod codec;
+mod control;
+mod desk;
+mod directory;
+mod fields;
+pub mod ldapi;
+mod logged_in;
+mod message;
+mod requester;
+mod responder;
+mod root_dse;
+mod search;
+mod server;
+mod server_bind;
+
+pub use binding::OPENLDAP_BINDING;
+#[cfg(feature = "tokio")]
+pub use client::connect_async;
+pub use client::{Greeted, connect};
+pub use client_bind::ClientBind;
+pub use code::ResultCode;
+pub use control::Control;
+pub use logged_in::LoggedIn;
+pub use search::{Entry, Search};
+#[cfg(feature = "tokio")]
+pub use server::accept_async;
+pub use server::{Accepted, accept};
+pub use server_bind::{BindReply, ServerBind};
