@@ -70,6 +70,9 @@ impl<S: Read + Write> LoggedIn<S> {
     /// Binds again, as [`Greeted::login`](super::Greeted::login) does. A new security layer
     /// replaces the one in effect, which otherwise stays.
     ///
+    /// OpenLDAP 2.5 forgets its channel binding after a SASL login, and then refuses the `-PLUS`
+    /// mechanisms. Use a new connection for those.
+    ///
     /// # Errors
     ///
     /// Once a request has been sent, a failure leaves the connection anonymous.

@@ -23,7 +23,7 @@ use super::code::ResultCode;
 /// # use sasl_core::{Connection, Registry, query::VerifyPassword};
 ///
 /// # let server = Server::builder("ldap", "localhost", Registry::new().with(mech_plain::Plain::new()))
-/// #     .callback(|query: VerifyPassword| Ok(query.password() == &"pencil".into()))
+/// #     .callback(|query: VerifyPassword| Ok(query.matches(&"pencil".into())))
 /// #     .build()?;
 /// let mut bind = ServerBind::new(&server, &Connection::tls());
 ///

@@ -6,6 +6,7 @@ mod layers;
 mod server;
 mod state_machines;
 
+use saslkit::digest_md5::{Credential, LookupKey};
 use saslkit::prelude::*;
 use saslkit::store::MemoryStore;
 use saslkit::{Builder, Client, Server};
@@ -13,7 +14,9 @@ use saslkit::{Builder, Client, Server};
 fn server() -> Builder<Server> {
     let users = MemoryStore::new().with_password("ann", "pencil").unwrap();
     let users = users.with_password("dn:cn=root", "pencil").unwrap();
-    saslkit::server("ldap", "localhost").store(users)
+    saslkit::server("ldap", "localhost")
+        .store(users)
+        .answer::<LookupKey>(Credential::Password("pencil".into()))
 }
 
 fn client(mechanism: &str, password: &str) -> Client {

@@ -36,12 +36,12 @@ async fn every_password_mechanism_with_tokio() {
         let task = tokio::spawn(async move {
             let [right, wrong] = [ANN, WRONG].map(|user| client(mechanism, user).build().unwrap());
             let greeted = ldap::connect_async(dial_async(SLAPD.port).await, &starttls()).await?;
-            let mut login = greeted.login_async(&right).await?;
-            assert_eq!(login.who_am_i_async().await?, authzid(ANN));
-
+            let mut login = greeted.anonymous();
             let error = login.rebind_async(&wrong).await.unwrap_err();
-            assert_eq!(error.kind(), ErrorKind::BadCredentials);
+            assert_eq!(error.kind(), ErrorKind::BadCredentials, "{error}");
             assert_eq!(login.who_am_i_async().await?, "");
+            login.rebind_async(&right).await?;
+            assert_eq!(login.who_am_i_async().await?, authzid(ANN));
 
             let dn = Slapd::dn(ADMIN.name);
             login.rebind_simple_async(&dn, ADMIN.password).await?;
@@ -64,7 +64,7 @@ fn scram_plus_binds_in_openldaps_form() {
             assert_eq!(bound.properties().channel_binding(), Some("ldap"));
             assert_eq!(bound.who_am_i().unwrap(), authzid(ANN));
             let error = login(WRONG, &options).unwrap_err();
-            assert_eq!(error.kind(), ErrorKind::BadCredentials);
+            assert_eq!(error.kind(), ErrorKind::BadCredentials, "{error}");
 
             let standard = ChannelBinding::TLS_SERVER_END_POINT;
             let standard = Connection::cleartext().with_chosen_binding(standard);
@@ -139,7 +139,7 @@ fn simple_bind_and_search() {
     assert_eq!(error.find_cause(), Some(&ResultCode::SIZE_LIMIT_EXCEEDED));
 
     let error = login.rebind_simple(&dn, "crayon").unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::BadCredentials);
+    assert_eq!(error.kind(), ErrorKind::BadCredentials, "{error}");
     assert_eq!(login.who_am_i().unwrap(), "");
 }
 

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use saslkit::digest_md5::DigestMd5;
+use saslkit::digest_md5::{Credential, DigestMd5, LookupKey};
 use saslkit::ldap::ldapi;
 use saslkit::prelude::*;
 use saslkit::query::Authorize;
@@ -22,7 +22,13 @@ fn start(policy: Policy) -> LdapServer {
     });
     let server = saslkit::server("ldap", "localhost")
         .mechanism(DigestMd5::new().with_weak_ciphers())
+        // The JDK throws when the realm on offer is empty.
+        .realm("example.org")
         .store(users)
+        .callback(|query: LookupKey| {
+            let user = USERS.iter().find(|user| user.name == query.user().name());
+            Ok(user.map(|user| Credential::Password(user.password.into())))
+        })
         .callback(|query: Authorize| Ok(query.user().name() == ADMIN.name))
         .policy(policy.plaintext(PlaintextPolicy::Always));
     LdapServer::start(server.build().unwrap())
