@@ -85,7 +85,8 @@ impl Desk {
                     return Ok(Turn::StartTls);
                 }
                 Action::Authenticate(mut exchange, arguments) => {
-                    let outcome = self.converse(io, wire, &mut exchange, arguments).await?;
+                    let outcome = self.converse(io, wire, &mut exchange, arguments).await;
+                    let outcome = outcome.map_err(|error| exchange.fail(error))?;
                     (exchange, outcome)
                 }
                 Action::Password(exchange, name, password) => {

@@ -112,6 +112,15 @@ impl ServerExchange {
         self.proceed(session, step)
     }
 
+    /// Fails and logs an unfinished login because the connection broke. Returns the error to
+    /// report.
+    pub fn fail(&mut self, error: Error) -> Error {
+        match &mut self.state {
+            State::Running(session) => session.fail(error),
+            State::New(..) | State::Over => error,
+        }
+    }
+
     /// The line that reports a failure to the client. It tells no more than the error's kind.
     pub fn refusal(&self, error: &Error) -> Message {
         let kind = error.kind();
