@@ -33,12 +33,16 @@
     allow(dead_code, unused_imports)
 )]
 
+#[cfg(feature = "async-imap")]
+pub mod async_imap;
 #[cfg(feature = "imap")]
 pub mod imap;
 #[cfg(feature = "ldap")]
 pub mod ldap;
 #[cfg(feature = "ldap3")]
 pub mod ldap3;
+#[cfg(feature = "lettre")]
+pub mod lettre;
 #[cfg(any(feature = "imap", feature = "smtp"))]
 mod mail;
 #[cfg(feature = "smtp")]

@@ -21,12 +21,16 @@ pub use mech_plain as plain;
 #[cfg(feature = "scram")]
 pub use mech_scram as scram;
 
+#[cfg(feature = "async-imap")]
+pub use sasl_protocols::async_imap;
 #[cfg(feature = "imap")]
 pub use sasl_protocols::imap;
 #[cfg(feature = "ldap")]
 pub use sasl_protocols::ldap;
 #[cfg(feature = "ldap3")]
 pub use sasl_protocols::ldap3;
+#[cfg(feature = "lettre")]
+pub use sasl_protocols::lettre;
 #[cfg(feature = "smtp")]
 pub use sasl_protocols::smtp;
 #[cfg(any(

@@ -38,6 +38,21 @@ pub async fn connect_async<S: AsyncRead + AsyncWrite + Unpin>(
     Tokio::within(total, mail::connect(io, stream, &options.setup, dialect)).await
 }
 
+/// Like [`connect_async`], when the greeting may have been read already. If it has not, it passes
+/// as an untagged response.
+#[cfg(feature = "async-imap")]
+pub(crate) async fn resume<S: AsyncRead + AsyncWrite + Unpin>(
+    stream: S,
+    options: &ClientOptions,
+) -> Result<Greeted<S>> {
+    let dialect = Box::new(Imap {
+        resumed: true,
+        ..Imap::default()
+    });
+    let (io, total) = options.setup.timing();
+    Tokio::within(total, mail::connect(io, stream, &options.setup, dialect)).await
+}
+
 /// Prepares an AUTHENTICATE command with this tag, for a client that does its own I/O.
 ///
 /// `sasl_ir` is whether the server has the capability SASL-IR or IMAP4rev2. If so, the initial
@@ -76,6 +91,7 @@ impl ReplyReader for Pending {
 #[derive(Debug, Default)]
 struct Imap {
     commands: u64,
+    resumed: bool,
 }
 
 impl Imap {
@@ -85,6 +101,10 @@ impl Imap {
 }
 
 impl ClientDialect for Imap {
+    fn awaits_greeting(&self) -> bool {
+        !self.resumed
+    }
+
     fn request(&mut self, command: Command) -> String {
         let name = match command {
             Command::Greeting => return String::new(),

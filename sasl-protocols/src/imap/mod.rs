@@ -32,6 +32,8 @@ mod server;
 
 #[cfg(feature = "tokio")]
 pub use client::connect_async;
+#[cfg(feature = "async-imap")]
+pub(crate) use client::resume;
 pub use client::{client_exchange, connect};
 #[cfg(feature = "tokio")]
 pub use server::accept_async;

@@ -135,6 +135,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
 
 /// One protocol's words for what a client does around a login.
 pub(crate) trait ClientDialect: fmt::Debug + Send {
+    fn awaits_greeting(&self) -> bool {
+        true
+    }
+
     /// The line to send, which is empty for [`Command::Greeting`].
     fn request(&mut self, command: Command) -> String;
 
@@ -190,7 +194,9 @@ pub(crate) async fn connect<S>(
         #[cfg(feature = "tokio")]
         setup: setup.clone(),
     };
-    talk.ask(io, &mut link.wire, Command::Greeting).await?;
+    if talk.dialect.awaits_greeting() {
+        talk.ask(io, &mut link.wire, Command::Greeting).await?;
+    }
     if !talk.capabilities.known {
         talk.ask(io, &mut link.wire, Command::Capabilities).await?;
     }

@@ -28,6 +28,8 @@ mod server;
 
 #[cfg(feature = "tokio")]
 pub use client::connect_async;
+#[cfg(feature = "lettre")]
+pub(crate) use client::read_extension;
 pub use client::{client_exchange, connect};
 #[cfg(feature = "tokio")]
 pub use server::accept_async;
