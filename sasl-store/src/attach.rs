@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use mech_digest_md5::Credential;
 use mech_scram::{Decoy, HashType, LookupDecoy, LookupKeys, Sha1, Sha256, Sha512, StoredKeys};
 use sasl_core::query::VerifyPassword;
 use sasl_core::task::unblock;
@@ -43,6 +44,9 @@ impl ServerBuilderExt for Builder<Server> {
         builder = plan.scram::<Sha512>(builder, Scheme::ScramSha512);
         builder = plan.scram::<Sha256>(builder, Scheme::ScramSha256);
         builder = plan.scram::<Sha1>(builder, Scheme::ScramSha1);
+        if plan.offers(Scheme::DigestMd5) {
+            builder = builder.responder::<mech_digest_md5::LookupKey>(Md5Keys(plan.store()));
+        }
         if plan.offers(Scheme::CramMd5) {
             builder = builder.responder::<mech_cram_md5::LookupKey>(Md5Keys(plan.store()));
         }
@@ -168,6 +172,21 @@ impl<S: Store, H: HashType> Responder<LookupKeys<H>> for ScramKeys<S, H> {
 }
 
 struct Md5Keys<S>(Arc<S>);
+
+impl<S: Store> Responder<mech_digest_md5::LookupKey> for Md5Keys<S> {
+    async fn respond(&self, query: mech_digest_md5::LookupKey) -> Result<Option<Credential>> {
+        let secrets = lookup(&*self.0, query.user()).await?;
+        // The password serves every spelling of the name, and a key only one.
+        Ok(match secrets.clear_password() {
+            Some(password) => Some(Credential::Password(password.clone())),
+            None => secrets.digest_key(&query).cloned().map(Credential::Key),
+        })
+    }
+
+    fn needs_runtime(&self) -> bool {
+        self.0.needs_runtime()
+    }
+}
 
 impl<S: Store> Responder<mech_cram_md5::LookupKey> for Md5Keys<S> {
     async fn respond(&self, query: mech_cram_md5::LookupKey) -> Result<Option<mech_cram_md5::Key>> {

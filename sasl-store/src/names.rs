@@ -14,3 +14,17 @@ pub(crate) fn parse(name: &str, default_realm: Option<&str>) -> Result<User> {
 pub(crate) fn unqualified(user: &User) -> Option<&str> {
     (user.name().len() < user.qualified_name().len()).then(|| user.name())
 }
+
+/// The user of an entry that keeps the two parts apart. An empty realm is none.
+#[cfg(any(feature = "sasldb", feature = "sqlite"))]
+pub(crate) fn join(local_part: &str, realm: &str) -> Result<User> {
+    if realm.is_empty() {
+        return parse(local_part, None);
+    }
+    // SASLprep refuses a right-to-left name together with a Latin realm, but not on its own.
+    parse(&format!("{local_part}@{realm}"), None).or_else(|error| {
+        let alone = parse(local_part, Some(realm)).ok();
+        let same_realm = |user: &User| user.realm() == Some(realm) && parse(realm, None).is_ok();
+        alone.filter(same_realm).ok_or(error)
+    })
+}

@@ -28,6 +28,10 @@ pub struct Profile {
 }
 
 impl Profile {
+    /// How many users a database reads to make its profile.
+    #[cfg(any(feature = "sasldb", feature = "sqlite"))]
+    pub(crate) const SAMPLE: usize = 10_000;
+
     /// The profile of a store that only verifies passwords, and so serves PLAIN and LOGIN.
     pub fn new() -> Self {
         Self::default()
@@ -73,6 +77,13 @@ impl Profile {
         self
     }
 
+    /// Prepares a store that has no users yet for those that it will be given.
+    #[cfg(any(feature = "sasldb", feature = "sqlite"))]
+    pub(crate) fn expecting(mut self, schemes: &[Scheme]) -> Self {
+        self.kinds.insert(schemes.iter().copied().collect());
+        self
+    }
+
     /// The profile of two stores together. The first one's decoy key wins.
     pub(crate) fn merge(mut self, other: Self) -> Self {
         if self.offer.is_some() || other.offer.is_some() {
@@ -101,7 +112,7 @@ impl Profile {
             return useful;
         };
         let serves_any = |kind: Schemes, of: &[Scheme]| of.iter().any(|&s| kind.serves(s));
-        if self.shapes.is_empty() {
+        if !anyone(&|kind| Scheme::SCRAM.iter().any(|&scram| kind.has(scram))) {
             return useful && !anyone(&|kind| !kind.serves(scheme));
         }
         let weaker = &Scheme::SCRAM[rank + 1..];

@@ -3,11 +3,12 @@
 use std::ops::Deref;
 use std::str::FromStr;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use mech_scram::{Hash, StoredKeys};
 use sasl_core::{Error, Result, Secret};
 use zeroize::Zeroizing;
 
+use super::encoding::{from_base64, from_hex, join, to_base64, to_hex};
+use super::hash_name::HashName;
 use super::scheme::Scheme;
 use super::stored::StoredSecret;
 use crate::error::invalid;
@@ -27,7 +28,10 @@ impl StoredSecret {
                 _ => join(&["{PLAIN.BASE64}", &to_base64(password.expose())]),
             },
             Self::Scram(keys) => write_scram(keys, ["{", "}", ",", ",", ","]),
+            Self::DigestMd5(key) => join(&["{DIGEST-MD5}", &to_hex(key.expose())]),
             Self::CramMd5(key) => join(&["{CRAM-MD5}", &to_hex(key.expose())]),
+            #[cfg(feature = "hashes")]
+            Self::Hash(hash) => hash.expose_text(),
         }
     }
 
@@ -56,6 +60,9 @@ impl FromStr for StoredSecret {
         {
             return parse_rfc5803(hash, value);
         }
+        if text.starts_with('$') {
+            return parse_hash("CRYPT", text);
+        }
         Err(invalid(
             "the secret names no scheme; write {PLAIN} before a clear password",
         ))
@@ -76,13 +83,26 @@ fn parse_braced(name: &str, value: &str) -> Result<StoredSecret> {
     match name.as_str() {
         "PLAIN" | "CLEAR" | "CLEARTEXT" => parse_plain(value.into()),
         "PLAIN.B64" | "PLAIN.BASE64" => parse_plain(from_base64(value)?),
+        "DIGEST-MD5" => Ok(StoredSecret::DigestMd5(mech_digest_md5::Key::from_bytes(
+            *from_hex(value)?,
+        ))),
         "CRAM-MD5" | "HMAC-MD5" => Ok(StoredSecret::CramMd5(mech_cram_md5::Key::from_bytes(
             *from_hex(value)?,
         ))),
-        _ => Err(invalid(
-            "the secret's scheme is not one that saslkit reads; set the password again",
-        )),
+        _ => parse_hash(&name, value),
     }
+}
+
+#[cfg(feature = "hashes")]
+fn parse_hash(scheme: &str, value: &str) -> Result<StoredSecret> {
+    super::hash::PasswordHash::parse(HashName::of(scheme, value)?, value).map(StoredSecret::Hash)
+}
+
+#[cfg(not(feature = "hashes"))]
+fn parse_hash(scheme: &str, value: &str) -> Result<StoredSecret> {
+    let name = HashName::of(scheme, value)?.scheme();
+    let text = format!("a {name} hash needs the `hashes` feature of saslkit");
+    Err(invalid(text))
 }
 
 fn parse_plain(password: Secret) -> Result<StoredSecret> {
@@ -127,28 +147,4 @@ fn write_scram(keys: &StoredKeys, marks: [&str; 5]) -> Zeroizing<String> {
 
 fn needs_encoding(c: char) -> bool {
     c == ':' || c.is_whitespace() || c.is_control()
-}
-
-fn join(parts: &[&str]) -> Zeroizing<String> {
-    parts.concat().into()
-}
-
-fn to_base64(bytes: &[u8]) -> Zeroizing<String> {
-    BASE64_STANDARD.encode(bytes).into()
-}
-
-fn to_hex(bytes: &[u8]) -> Zeroizing<String> {
-    hex::encode(bytes).into()
-}
-
-fn from_base64(text: &str) -> Result<Secret> {
-    let bytes = BASE64_STANDARD.decode(text).map(Secret::from);
-    bytes.map_err(|_| invalid("the secret is not valid base64; was it cut short?"))
-}
-
-fn from_hex<const N: usize>(text: &str) -> Result<Zeroizing<[u8; N]>> {
-    let mut bytes = Zeroizing::new([0; N]);
-    hex::decode_to_slice(text, &mut *bytes)
-        .map_err(|_| invalid(format!("the key must be {} hex digits", 2 * N)))?;
-    Ok(bytes)
 }

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use mech_scram::StoredKeys;
 use sasl_core::{Error, Result, Secret, User};
 
+use super::digest;
 use super::scheme::Scheme;
 use super::stored::StoredSecret;
 
@@ -22,14 +23,22 @@ impl Secrets {
         StoredSecret::Plain(password.into()).into()
     }
 
-    /// Makes a secret of each scheme; [`Scheme::SCRAM`] is the usual choice.
+    /// Makes a secret of each scheme; [`Scheme::SCRAM`] is the usual choice. DIGEST-MD5 gets a
+    /// key for each way in which clients spell the name and the realm.
     ///
     /// # Errors
     ///
     /// As [`StoredSecret::derive`].
     pub fn derive(schemes: &[Scheme], user: &User, password: &Secret) -> Result<Self> {
-        let derive = |&scheme| StoredSecret::derive(scheme, user, password);
-        schemes.iter().map(derive).collect()
+        let mut secrets = Vec::with_capacity(schemes.len());
+        for &scheme in schemes {
+            secrets.push(StoredSecret::derive(scheme, user, password)?);
+            if scheme == Scheme::DigestMd5 {
+                let others = digest::derive_all(user, password).skip(1);
+                secrets.extend(others.map(StoredSecret::DigestMd5));
+            }
+        }
+        Ok(Self(secrets.into()))
     }
 
     /// Each secret.
@@ -42,7 +51,7 @@ impl Secrets {
         self.0.is_empty()
     }
 
-    /// The secret of a scheme.
+    /// The first secret of a scheme.
     pub fn get(&self, scheme: Scheme) -> Option<&StoredSecret> {
         self.iter().find(|secret| secret.scheme() == Some(scheme))
     }
@@ -53,6 +62,21 @@ impl Secrets {
             StoredSecret::Plain(password) if !password.is_blank() => Some(password),
             _ => None,
         })
+    }
+
+    /// The DIGEST-MD5 key for the client's spelling, or else the first.
+    pub(crate) fn digest_key(
+        &self,
+        query: &mech_digest_md5::LookupKey,
+    ) -> Option<&mech_digest_md5::Key> {
+        let mut keys = self.0.iter().filter_map(|secret| match secret {
+            StoredSecret::DigestMd5(key) => Some(key),
+            _ => None,
+        });
+        let sent = (query.hashed_name(), query.hashed_realm());
+        let mut spelled = digest::spellings(query.user()).zip(keys.clone());
+        let exact = spelled.find_map(|(spelling, key)| (spelling == sent).then_some(key));
+        exact.or_else(|| keys.next())
     }
 
     /// The one secret that PLAIN and LOGIN verify against.

@@ -3,7 +3,10 @@
 use mech_scram::StoredKeys;
 use sasl_core::{Result, Secret, User};
 
+#[cfg(feature = "hashes")]
+use super::hash::PasswordHash;
 use super::scheme::Scheme;
+use super::{Cost, digest};
 use crate::error::invalid;
 
 /// A password, or something derived from one. PLAIN and LOGIN can verify against any of them.
@@ -29,8 +32,13 @@ pub enum StoredSecret {
     Plain(Secret),
     /// SCRAM keys for one hash.
     Scram(StoredKeys),
+    /// The key for DIGEST-MD5, which also depends on the name and the realm.
+    DigestMd5(mech_digest_md5::Key),
     /// The key for CRAM-MD5.
     CramMd5(mech_cram_md5::Key),
+    /// Another program's password hash, which serves PLAIN and LOGIN only.
+    #[cfg(feature = "hashes")]
+    Hash(PasswordHash),
 }
 
 impl StoredSecret {
@@ -45,22 +53,26 @@ impl StoredSecret {
         if password.is_blank() {
             return Err(invalid("the password is empty, before or after SASLprep"));
         }
-        let _ = user;
         Ok(match (scheme, scheme.hash()) {
             (_, Some(hash)) => Self::Scram(StoredKeys::generate(hash, password)?),
             (Scheme::CramMd5, _) => Self::CramMd5(mech_cram_md5::Key::derive(password)),
-            (Scheme::DigestMd5, _) => return Err(invalid("DIGEST-MD5 keys are not supported")),
+            (Scheme::DigestMd5, _) => {
+                let (name, realm) = (user.local_part(), user.realm().unwrap_or_default());
+                Self::DigestMd5(mech_digest_md5::Key::derive(name, realm, password))
+            }
             _ => Self::Plain(password.clone()),
         })
     }
 
     /// Whether this is the secret of a user's password. It costs as much as deriving it.
     pub fn verify(&self, user: &User, password: &Secret) -> bool {
-        let _ = user;
         let right = match self {
             Self::Plain(known) => known.prepared() == password.prepared(),
             Self::Scram(keys) => keys.verify(password),
+            Self::DigestMd5(key) => digest::verify(key, user, password),
             Self::CramMd5(key) => *key == mech_cram_md5::Key::derive(password),
+            #[cfg(feature = "hashes")]
+            Self::Hash(hash) => hash.verify(password),
         };
         right && !password.is_blank()
     }
@@ -70,7 +82,10 @@ impl StoredSecret {
         match self {
             Self::Plain(_) => Some(Scheme::Plain),
             Self::Scram(keys) => Scheme::of_hash(keys.hash()),
+            Self::DigestMd5(_) => Some(Scheme::DigestMd5),
             Self::CramMd5(_) => Some(Scheme::CramMd5),
+            #[cfg(feature = "hashes")]
+            Self::Hash(_) => None,
         }
     }
 
@@ -78,13 +93,12 @@ impl StoredSecret {
     pub(crate) fn cost(&self) -> Option<Cost> {
         match self {
             Self::Scram(keys) => Some((keys.hash().mechanism(), keys.iterations().into())),
+            #[cfg(feature = "hashes")]
+            Self::Hash(hash) => hash.cost(),
             _ => None,
         }
     }
 }
-
-/// An algorithm, and the amount of work that it is set to.
-pub(crate) type Cost = (&'static str, u64);
 
 impl From<StoredKeys> for StoredSecret {
     fn from(keys: StoredKeys) -> Self {
