@@ -37,12 +37,16 @@ mod import;
 mod memory;
 mod names;
 mod profile;
+#[cfg(feature = "sqlite")]
+mod row;
 #[cfg(feature = "sasldb")]
 mod sasldb;
 mod secret;
 mod site_key;
 #[cfg(any(feature = "hashes", feature = "sqlite"))]
 mod slots;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 mod store;
 mod text;
 mod transition;
@@ -60,6 +64,8 @@ pub use sasldb::Sasldb;
 #[cfg(feature = "hashes")]
 pub use secret::PasswordHash;
 pub use secret::{Scheme, Secrets, StoredSecret};
+#[cfg(feature = "sqlite")]
+pub use sqlite::Sqlite;
 pub use store::{Profiled, Store, WritableStore};
 pub use transition::AutoTransition;
 pub use users_file::UsersFile;
