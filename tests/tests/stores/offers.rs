@@ -1,0 +1,61 @@
+//! Which mechanisms a store makes a server offer.
+
+use saslkit::prelude::*;
+use saslkit::store::Scheme::{self, *};
+use saslkit::store::{MemoryStore, Secrets};
+use saslkit::{Connection, ErrorKind};
+
+use crate::login::*;
+
+/// The offer beside PLAIN and LOGIN.
+fn offer(store: impl Store) -> String {
+    let server = server(store);
+    let mut offer = server.mechanisms(&Connection::tls());
+    offer.retain(|name| !PLAINTEXT.contains(name));
+    offer.join(" ").replace("SCRAM-SHA-", "")
+}
+
+#[test]
+fn the_offer_follows_what_users_have() {
+    let cases: [(&[Scheme], &[Scheme], &str); 9] = [
+        (&[ScramSha256], &[ScramSha256], "256"),
+        (&[ScramSha256], &[], "256"),
+        (&[Plain], &[Plain], "512 256 1 DIGEST-MD5 CRAM-MD5"),
+        (Scheme::SCRAM, &[ScramSha256], "256 1"),
+        (&[Plain], &[ScramSha256], "256 1 DIGEST-MD5 CRAM-MD5"),
+        (&[ScramSha256], &[ScramSha1], "256 1"),
+        (Scheme::SCRAM, &[CramMd5], "512 256 1 CRAM-MD5"),
+        (&[Plain], &[CramMd5], "DIGEST-MD5 CRAM-MD5"),
+        (&[], &[], ""),
+    ];
+    for (ann, bob, expected) in cases {
+        let users = memory([
+            ("ann", keys(ann, "ann", "pw")),
+            ("bob", keys(bob, "bob", "pw")),
+        ]);
+        assert_eq!(offer(users), expected, "{ann:?} and {bob:?}");
+    }
+}
+
+#[test]
+fn an_empty_database_offers_what_new_users_get() {
+    let folder = Folder::new();
+    assert_eq!(offer(folder.sqlite()), "512 256 1");
+}
+
+#[test]
+fn the_offer_can_be_set() {
+    let users = memory([("ann", Secrets::password("pw"))]);
+    assert_eq!(offer(users.offering(&[ScramSha256])), "256");
+    assert_eq!(offer(MemoryStore::new().offering(&[CramMd5])), "CRAM-MD5");
+}
+
+#[test]
+fn listing_a_mechanism_that_nobody_can_use_fails_at_once() {
+    let users = memory([("ann", keys(&[ScramSha256], "ann", "pw"))]);
+    let builder = saslkit::server("imap", "h.test").mechanisms("CRAM-MD5");
+    assert_eq!(
+        builder.store(users).build().unwrap_err().kind(),
+        ErrorKind::Config
+    );
+}

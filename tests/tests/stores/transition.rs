@@ -1,0 +1,82 @@
+//! Moving users to SCRAM as they log in.
+
+use saslkit::prelude::*;
+use saslkit::store::{self, AutoTransition, Chain, Scheme, Secrets};
+
+use crate::chain::Verifier;
+use crate::hashes::BCRYPT;
+use crate::login::*;
+
+#[test]
+fn a_good_login_replaces_the_hash_with_keys() {
+    let folder = Folder::new();
+    let (db, hash) = (folder.sqlite(), BCRYPT.parse::<Secrets>().unwrap());
+    db.set(&user("ann"), &hash).unwrap();
+    let server = server(AutoTransition::new(db.clone()).offering(Scheme::SCRAM));
+
+    assert_eq!(login(&server, "SCRAM-SHA-256", "ann", "pencil"), REFUSED);
+    assert_eq!(login(&server, "PLAIN", "ann", "wrong"), REFUSED);
+    assert_eq!(login(&server, "PLAIN", "ghost", "pencil"), REFUSED);
+    assert_eq!(secrets_of(&db, "ann"), Some(hash));
+
+    assert_eq!(login(&server, "LOGIN", "ann", "pencil"), granted("ann"));
+    let written = secrets_of(&db, "ann").unwrap();
+    assert!(
+        written
+            .iter()
+            .map(|s| s.scheme().unwrap())
+            .eq(Scheme::SCRAM.iter().copied())
+    );
+    assert_password(&server, &MECHANISMS[..4], "ann", "pencil");
+    assert_eq!(secrets_of(&db, "ann"), Some(written));
+    assert_eq!(names(&db), ["ann@example.org"]);
+}
+
+#[tokio::test]
+async fn users_of_a_verifier_move_into_the_database() {
+    let folder = Folder::new();
+    let chain = Chain::new().with(folder.sqlite()).with(Verifier);
+    let server = server(AutoTransition::between(chain, folder.sqlite()));
+    let login = |mechanism| login_async(&server, mechanism, "ann", "pencil");
+    assert_eq!(login("SCRAM-SHA-256").await, REFUSED);
+    assert_eq!(login("PLAIN").await, granted("ann"));
+    assert_eq!(login("SCRAM-SHA-256").await, granted("ann"));
+}
+
+#[test]
+fn a_password_changed_in_mid_login_stays() {
+    let folder = Folder::new();
+    let (db, admin) = (folder.sqlite(), folder.sqlite());
+    db.set(&user("ann"), &BCRYPT.parse().unwrap()).unwrap();
+    let interrupted = store::from_fn(move |user| {
+        let old = secrets_of(&admin, "ann");
+        admin.set(user, &keys(Scheme::SCRAM, "ann", "new"))?;
+        Ok(old)
+    });
+    let racing = server(AutoTransition::between(interrupted, db.clone()));
+    assert_eq!(login(&racing, "PLAIN", "ann", "pencil"), granted("ann"));
+    assert_password(&server(db), &MECHANISMS[..4], "ann", "new");
+}
+
+#[test]
+fn a_user_whom_the_target_has_locked_stays_locked() {
+    let folder = Folder::new();
+    let db = folder.sqlite();
+    db.set(&user("ann"), &Secrets::default()).unwrap();
+    let server = server(AutoTransition::between(Verifier, db.clone()));
+    assert_eq!(login(&server, "PLAIN", "ann", "pencil"), granted("ann"));
+    assert_eq!(secrets_of(&db, "ann"), Some(Secrets::default()));
+}
+
+#[test]
+fn a_failed_write_does_not_fail_the_login() {
+    let folder = Folder::new();
+    // The database refuses to keep clear passwords.
+    let refused = AutoTransition::between(Verifier, folder.sqlite()).schemes(&[Scheme::Plain]);
+    assert_password(&server(refused), PLAINTEXT, "ann", "pencil");
+    assert!(names(&folder.sqlite()).is_empty());
+
+    let gone = AutoTransition::between(Verifier, folder.sqlite());
+    drop(folder);
+    assert_password(&server(gone), PLAINTEXT, "ann", "pencil");
+}
