@@ -7,7 +7,8 @@
 //!
 //! async fn people(client: &Client) -> Result<usize, Box<dyn std::error::Error>> {
 //!     let stream = TcpStream::connect("ldap.example.org:389").await?;
-//!     let mut ldap = sasl_protocols::ldap3::login_async(stream, client, &ClientOptions::new()).await?;
+//!     let options = ClientOptions::new();
+//!     let mut ldap = sasl_protocols::ldap3::login_async(stream, client, &options).await?;
 //!     let found = ldap.search("dc=example,dc=org", ldap3::Scope::Subtree, "(uid=*)", ["cn"]);
 //!     Ok(found.await?.success()?.0.len())
 //! }
@@ -18,10 +19,8 @@
 //! Unix has. Do not bind again through `ldap3` with a mechanism that sets up a layer.
 
 use std::any::Any;
-use std::io;
 
 use ldap3::{Ldap, LdapConn, LdapConnAsync, LdapConnSettings, LdapError, StdStream};
-use sasl_core::layer::SaslStream;
 use sasl_core::task::BoxFuture;
 use sasl_core::{Client, Error, ErrorKind, Result};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -97,7 +96,7 @@ impl End {
         if !is_tcp || stream.has_layer() || stream.get_ref().is_tls() {
             return Self::pumped(stream);
         }
-        let (stream, buffered) = SaslStream::into_parts(stream)?;
+        let (stream, buffered) = stream.into_parts()?;
         let bare: Option<Box<dyn Any>> = stream.into_bare().map(|bare| Box::new(bare) as _);
         match bare.and_then(|bare| bare.downcast::<TcpStream>().ok()) {
             Some(tcp) if buffered.is_empty() => Ok(Self {
@@ -143,7 +142,7 @@ impl End {
 async fn pump(
     server: impl AsyncRead + AsyncWrite,
     library: tokio::net::UnixStream,
-) -> io::Result<()> {
+) -> std::io::Result<()> {
     use tokio::io::{copy, split};
 
     let (mut responses, mut to_server) = split(server);

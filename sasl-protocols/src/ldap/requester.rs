@@ -163,7 +163,7 @@ impl<T> Requester<T> {
     }
 }
 
-/// Notices are advisory, except that of disconnection, in which Active Directory misplaces the name.
+/// Notices are advisory, except that of disconnection. One with no name is taken for that.
 fn check_notice(notice: &Outcome) -> Result<()> {
     match notice.name.as_deref() {
         Some(name) if name != NOTICE_OF_DISCONNECTION.as_bytes() => Ok(()),

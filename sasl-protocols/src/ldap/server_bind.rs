@@ -22,7 +22,8 @@ use super::code::ResultCode;
 /// use sasl_protocols::ldap::{ResultCode, ServerBind};
 /// # use sasl_core::{Connection, Registry, query::VerifyPassword};
 ///
-/// # let server = Server::builder("ldap", "localhost", Registry::new().with(mech_plain::Plain::new()))
+/// # let registry = Registry::new().with(mech_plain::Plain::new());
+/// # let server = Server::builder("ldap", "localhost", registry)
 /// #     .callback(|query: VerifyPassword| Ok(query.matches(&"pencil".into())))
 /// #     .build()?;
 /// let mut bind = ServerBind::new(&server, &Connection::tls());
