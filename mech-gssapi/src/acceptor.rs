@@ -48,6 +48,7 @@ impl Acceptor {
                 }
             }
             let mut acceptor = Self::new(&keytab, mech, &service, binding).map_err(|status| {
+                let keytab = keytab.describe();
                 let text = format!("{keytab} has no readable key for the service {service}");
                 Error::new(ErrorKind::Temporary, text).with_cause(status)
             })?;

@@ -2,8 +2,8 @@
 
 use std::ffi::CString;
 use std::fs::File;
+use std::io;
 use std::path::{self, Path};
-use std::{fmt, io};
 
 use sasl_core::{Error, ErrorKind, Query, Result};
 
@@ -68,6 +68,7 @@ impl Keytab {
         match keytab.keys(Mech::Kerberos, None) {
             Ok(_) => Ok(keytab),
             Err(status) => {
+                let keytab = keytab.describe();
                 let text = format!("{keytab} has no readable key; check it with `klist -k`");
                 Err(Error::new(ErrorKind::Config, text).with_cause(status))
             }
@@ -77,13 +78,11 @@ impl Keytab {
     pub(crate) fn keys(&self, mech: Mech, service: Option<&Name>) -> Result<Cred, Status> {
         Cred::acceptor(mech, self.name.as_deref(), service)
     }
-}
 
-impl fmt::Display for Keytab {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    pub(crate) fn describe(&self) -> String {
         match &self.name {
-            Some(name) => write!(f, "the keytab {}", name.to_string_lossy()),
-            None => f.write_str("the default keytab"),
+            Some(name) => format!("the keytab {}", name.to_string_lossy()),
+            None => "the default keytab".into(),
         }
     }
 }

@@ -11,6 +11,9 @@ use super::krb5::{krb5_free_error_message, krb5_get_error_message};
 /// `krb5.h` numbers 256 errors from here. The first 128 are those of RFC 4120 section 7.5.9.
 const KRB5_BASE: u32 = 0x96c7_3a00;
 
+/// The library quotes names from the peer's token, however long they are.
+const MAX_TEXT_LEN: usize = 1024;
+
 /// A failed call, in the library's words.
 #[derive(Debug)]
 pub(crate) struct Status {
@@ -140,7 +143,7 @@ fn describe(code: u32, kind: u32) -> String {
             text.out(),
         );
     }
-    String::from_utf8_lossy(&text).into_owned()
+    String::from_utf8_lossy(&text[..text.len().min(MAX_TEXT_LEN)]).into_owned()
 }
 
 /// MIT reports these with the system's own error number and text, and then the file's name.

@@ -51,21 +51,19 @@ impl Samba {
         fs::write(samba.path().join("krb5.conf"), samba.client_config()).unwrap();
         fs::write(samba.path().join("smb.conf"), samba.config()).unwrap();
 
-        let mut provision = program("samba-tool", "samba-ad-provision");
-        provision
-            .args([
-                "domain",
-                "provision",
-                "--server-role=dc",
-                "--dns-backend=NONE",
-            ])
-            .args(["--domain=AD", "--host-name=dc", "--realm", REALM])
-            .args(["--adminpass", ADMINISTRATOR.password])
-            .args(["--host-ip", &address.to_string()])
-            .arg("--configfile")
-            .arg(samba.path().join("smb.conf"))
-            .env("KRB5_CONFIG", samba.path().join("krb5.conf"));
-        provision.run_within("", TIME_LIMIT).expect_success();
+        samba.tool(&[
+            "domain",
+            "provision",
+            "--server-role=dc",
+            "--dns-backend=NONE",
+            "--domain=AD",
+            "--host-name=dc",
+            &format!("--host-ip={address}"),
+            &format!("--realm={REALM}"),
+            &format!("--adminpass={}", ADMINISTRATOR.password),
+        ]);
+        // A full controller adds this by itself, in the service that also updates DNS.
+        samba.tool(&["spn", "add", &format!("ldap/{HOST}"), "DC$"]);
         samba
     }
 
@@ -109,6 +107,15 @@ impl Samba {
     }}
 "
         )
+    }
+
+    fn tool(&self, arguments: &[&str]) {
+        let mut tool = program("samba-tool", "samba-ad-provision");
+        tool.args(arguments)
+            .arg("--configfile")
+            .arg(self.path().join("smb.conf"));
+        tool.env("KRB5_CONFIG", self.path().join("krb5.conf"));
+        tool.run_within("", TIME_LIMIT).expect_success();
     }
 
     fn path(&self) -> &Path {

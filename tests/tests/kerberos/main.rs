@@ -6,5 +6,8 @@ mod binding;
 mod credentials;
 mod layer;
 mod login;
+mod mail;
+mod openldap;
 mod raw;
+mod samba;
 mod support;

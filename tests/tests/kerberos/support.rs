@@ -1,5 +1,6 @@
 //! A process for each test, and the clients and servers that most of them use.
 
+use std::net::{TcpStream, ToSocketAddrs};
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::LazyLock;
@@ -74,6 +75,15 @@ pub fn server(service: &str) -> Builder<Server> {
 /// A bare connection that can carry a layer.
 pub fn layered() -> Connection {
     Connection::cleartext().with_layer_support()
+}
+
+/// Connects to a peer, which then has two minutes for each reply.
+pub fn dial(address: impl ToSocketAddrs) -> TcpStream {
+    let stream = TcpStream::connect(address).unwrap();
+    stream
+        .set_read_timeout(Some(Duration::from_secs(120)))
+        .unwrap();
+    stream
 }
 
 /// Two sessions with one mechanism, each on its own idea of the connection.
