@@ -58,6 +58,10 @@ impl MemoryStore {
         Ok(self)
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.users.is_empty()
+    }
+
     pub(crate) fn insert(&mut self, user: &User, secrets: Secrets) -> Result<()> {
         match self.users.entry(user.qualified_name().into()) {
             Entry::Occupied(_) => Err(invalid(format!("{user:?} is there twice; keep one"))),

@@ -43,6 +43,10 @@ impl UsersFile {
                 .and_then(|(user, secret)| users.insert(&user, parse_secret(secret)?))
                 .map_err(|problem| line.error(problem))?;
         }
+        if users.is_empty() {
+            let path = path.as_ref().display();
+            tracing::warn!(target: "saslkit::store", %path, "the users file has no users");
+        }
         let decoy_key = site_key(path.as_ref())?;
         Ok(Self { users, decoy_key })
     }

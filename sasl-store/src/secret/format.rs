@@ -148,3 +148,17 @@ fn write_scram(keys: &StoredKeys, marks: [&str; 5]) -> Zeroizing<String> {
 fn needs_encoding(c: char) -> bool {
     c == ':' || c.is_whitespace() || c.is_control()
 }
+
+#[cfg(all(test, not(feature = "hashes")))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hash_names_the_feature_that_it_needs() {
+        let error = "{ssha}c2FsdA==".parse::<StoredSecret>().unwrap_err();
+        assert!(
+            error.to_string().contains("SSHA hash needs the `hashes`"),
+            "{error}"
+        );
+    }
+}
