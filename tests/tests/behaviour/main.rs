@@ -1,0 +1,10 @@
+//! How the core and the mechanisms behave, with no protocol and no peer.
+
+mod callbacks;
+mod every_mechanism;
+mod names;
+mod parties;
+mod plaintext;
+mod scram;
+mod selection;
+mod third_party;
