@@ -150,8 +150,8 @@ impl fmt::Debug for Needs {
     }
 }
 
-/// `sasl-mech` of RFC 4422 section 3.1.
-pub(crate) fn is_mechanism_name(name: &str) -> bool {
+/// Whether `name` is 1 to 20 capital letters, digits, `-` and `_` (RFC 4422 section 3.1).
+pub fn is_mechanism_name(name: &str) -> bool {
     (1..=20).contains(&name.len())
         && name
             .bytes()

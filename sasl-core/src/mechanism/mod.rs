@@ -54,8 +54,7 @@ pub use client::{ClientContext, ClientMechanism, ClientStep};
 pub use context::Context;
 pub(crate) use context::Exchange;
 pub use gs2::{BindingFlag, Gs2Header, escape_name, unescape_name};
-pub(crate) use info::is_mechanism_name;
-pub use info::{Feature, Info, Mechanism, Needs, Side};
+pub use info::{Feature, Info, Mechanism, Needs, Side, is_mechanism_name};
 pub use server::{ServerContext, ServerMechanism};
 
 pub use crate::prep::{saslprep, saslprep_query};
