@@ -63,8 +63,8 @@ impl ClientMechanism for Plain {
     async fn step(&self, _: &mut (), cx: &mut ClientContext<'_>, _: &[u8]) -> Result<ClientStep> {
         let name = cx.user().await?;
         let password = cx.password().await?;
-        if !utf8(password.expose()).is_ok_and(|text| !text.contains('\0')) {
-            let text = "PLAIN can't carry a password that has a NUL or is not UTF-8";
+        if utf8(password.expose()).is_err() {
+            let text = "PLAIN can't carry a password that is not UTF-8";
             return Err(Error::new(ErrorKind::NoCredentials, text));
         }
         Ok(ClientStep::Last(Message::concat(&[

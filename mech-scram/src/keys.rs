@@ -32,7 +32,7 @@ impl StoredKeys {
     ///
     /// # Errors
     ///
-    /// [`Config`](ErrorKind::Config) when the password is empty, before or after SASLprep.
+    /// [`Config`](ErrorKind::Config) when the password is not [valid](Secret::is_valid_password).
     pub fn generate(hash: Hash, password: &Secret) -> Result<Self> {
         let salt = Secret::random(Self::DEFAULT_SALT_LEN)?;
         Self::derive(hash, password, salt.expose(), Self::DEFAULT_ITERATIONS)
@@ -42,12 +42,13 @@ impl StoredKeys {
     ///
     /// # Errors
     ///
-    /// [`Config`](ErrorKind::Config) for an empty password, an empty or overlong salt, or a count
+    /// [`Config`](ErrorKind::Config) for an invalid password, an empty or overlong salt, or a count
     /// of 0.
     pub fn derive(hash: Hash, password: &Secret, salt: &[u8], iterations: u32) -> Result<Self> {
         check_parameters(salt.len(), iterations)?;
-        if password.is_blank() {
-            return Err(invalid("the password is empty, before or after SASLprep"));
+        if !password.is_valid_password() {
+            let text = "the password is empty before or after SASLprep, has a NUL, or is too long";
+            return Err(invalid(text));
         }
         let keys = ClientKeys::derive(hash, password, salt, iterations);
         Self::new(hash, iterations, salt, &keys.stored_key, &keys.server_key)
@@ -85,7 +86,7 @@ impl StoredKeys {
     /// Whether these are the keys of a password. It costs as much as deriving them.
     pub fn verify(&self, password: &Secret) -> bool {
         let keys = ClientKeys::derive(self.hash, password, &self.salt, self.iterations);
-        keys.stored_key == self.stored_key && !password.is_blank()
+        keys.stored_key == self.stored_key && password.is_valid_password()
     }
 
     /// The hash that the keys were derived with.

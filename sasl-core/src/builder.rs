@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::callback::{Async, CallbackResult, Query, Quick, Responder, Slow};
 use crate::config::Config;
+use crate::connection::check_name;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::mechanism::is_mechanism_name;
@@ -102,6 +103,12 @@ impl<T> Builder<T> {
         self
     }
 
+    /// Takes back the answer to the query `Q`, if there is one.
+    pub fn without<Q: Query>(mut self) -> Self {
+        self.config.callbacks.remove::<Q>();
+        self
+    }
+
     /// The protocol's service name.
     pub fn service(&self) -> &str {
         &self.config.service
@@ -162,14 +169,9 @@ pub(crate) struct Plan<F> {
 }
 
 fn check_config(config: &Config) -> Result<()> {
-    let names = [("service", &config.service), ("host", &config.host)].into_iter();
-    let aliases = config.aliases.iter().map(|alias| ("alias", alias));
-    for (what, name) in names.chain(aliases) {
-        if name.is_empty() || name.contains(|c: char| c.is_control() || c.is_whitespace()) {
-            return Err(Error::config(format!(
-                "the {what} {name:?} is empty, or has a space or a control character"
-            )));
-        }
+    check_name("service", &config.service)?;
+    for host in config.aliases.iter().chain([&config.host]) {
+        check_name("host", host)?;
     }
     if let Some(realm) = &config.realm
         && realm.contains(|c: char| c.is_control() || c == '@')

@@ -105,6 +105,7 @@ impl Client {
         connection: &Connection,
         offer: Vec<String>,
     ) -> Result<Box<dyn ClientSession>> {
+        connection.check_host()?;
         let authzid = self.authzid().await?;
         let mut unstarted = Vec::new();
         for slot in self.candidates(connection, &offer) {
@@ -112,6 +113,7 @@ impl Client {
             let mut exchange =
                 setup.exchange(connection, self.misses_plus(setup, connection, &offer));
             exchange.properties.authzid.clone_from(&authzid);
+            exchange.properties.acting_as.clone_from(&authzid);
             match Arc::clone(slot).open(exchange).await {
                 Err(error) if error.kind() == ErrorKind::NoCredentials => {
                     let mechanism = setup.info.name();
@@ -224,11 +226,10 @@ impl Builder<Client> {
     }
 
     /// Asks to act as another identity. An empty one is the same as none.
-    pub fn authzid(mut self, authzid: impl Into<String>) -> Self {
+    pub fn authzid(self, authzid: impl Into<String>) -> Self {
         let authzid = authzid.into();
         if authzid.is_empty() {
-            self.config.callbacks.remove::<Authzid>();
-            return self;
+            return self.without::<Authzid>();
         }
         self.answer::<Authzid>(authzid)
     }

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use crate::binding::ChannelBinding;
+use crate::error::{Error, Result};
 
 /// A description of one connection. It holds no socket.
 ///
@@ -94,13 +95,17 @@ impl Connection {
         )
     }
 
-    /// Makes a client bind with this type and no other.
+    /// Makes a client bind with this type and no other. If the connection lacks it, the client has
+    /// no binding, which [`BindingPolicy::Require`](crate::BindingPolicy::Require) makes an error.
     #[must_use]
     pub fn with_chosen_binding(self, name: impl Into<String>) -> Self {
         self.edit(|d| d.chosen_binding = Some(name.into()))
     }
 
     /// Replaces, for this connection, the server's host name that was given to the builder.
+    ///
+    /// A server must pass only names that it knows to be its own, never a client's SNI unchecked:
+    /// mechanisms compare the name to refuse logins that were meant for another server.
     #[must_use]
     pub fn with_host(self, host: impl Into<String>) -> Self {
         self.edit(|d| d.host = Some(host.into()))
@@ -191,6 +196,10 @@ impl Connection {
         self.layers
     }
 
+    pub(crate) fn check_host(&self) -> Result<()> {
+        self.host().map_or(Ok(()), |host| check_name("host", host))
+    }
+
     pub(crate) fn carries_success_data(&self) -> bool {
         self.success_data
     }
@@ -205,4 +214,14 @@ impl Connection {
             None => self.channel_bindings().first(),
         }
     }
+}
+
+/// Checks the name of a service or a host, which mechanisms put into their messages.
+pub(crate) fn check_name(what: &str, name: &str) -> Result<()> {
+    if name.is_empty() || name.contains(|c: char| c.is_control() || c.is_whitespace()) {
+        return Err(Error::config(format!(
+            "the {what} {name:?} is empty, or has a space or a control character"
+        )));
+    }
+    Ok(())
 }

@@ -18,12 +18,13 @@ pub struct Properties {
     pub(crate) realm: Option<Box<str>>,
     pub(crate) user: Option<User>,
     pub(crate) authzid: Option<Box<str>>,
+    /// The identity that the authzid names, if it is not the user's own.
+    pub(crate) acting_as: Option<Box<str>>,
     pub(crate) binding: Option<ChannelBinding>,
     pub(crate) extensions: Vec<Arc<dyn Any + Send + Sync>>,
     pub(crate) ssf: u32,
     pub(crate) max_plaintext_len: u32,
     pub(crate) external: bool,
-    pub(crate) own_authzid: bool,
     pub(crate) server_verified: bool,
     pub(crate) success: bool,
 }
@@ -52,7 +53,7 @@ impl Properties {
         self.user = user;
         self.authzid = authzid.filter(|id| !id.is_empty()).map(Into::into);
         self.ssf = ssf;
-        self.own_authzid = false;
+        self.acting_as.clone_from(&self.authzid);
         self.success = true;
         self
     }
@@ -64,12 +65,12 @@ impl Properties {
             realm: None,
             user: None,
             authzid: None,
+            acting_as: None,
             binding: None,
             extensions: Vec::new(),
             ssf: 0,
             max_plaintext_len: 0,
             external: false,
-            own_authzid: false,
             server_verified: false,
             success: false,
         }
@@ -94,11 +95,14 @@ impl Properties {
         self.host.as_deref().unwrap_or(&self.origin.host)
     }
 
-    /// **Whose rights the connection now has**: the authzid if the user was allowed to act as
-    /// another, and otherwise the user's name. An anonymous login has none.
+    /// **Whose rights the connection now has**: the [identity](crate::query::Authorize::identity)
+    /// that the user was allowed to act as, and otherwise the user's name. An anonymous login has
+    /// none.
+    ///
+    /// If accounts and client certificates can have the same name on your server, tell them apart
+    /// with [`is_external`](Self::is_external).
     pub fn identity(&self) -> Option<&str> {
-        let other = self.authzid().filter(|_| !self.own_authzid);
-        other.or(self.authcid())
+        self.proved()?.acting_as.as_deref().or(self.authcid())
     }
 
     /// Who proved their identity. An anonymous login has no user.

@@ -81,7 +81,7 @@ impl VerifyPassword {
         &self.user
     }
 
-    /// The password as the client sent it. It is not empty, before or after SASLprep.
+    /// The password as the client sent it. It is [valid](Secret::is_valid_password).
     pub fn password(&self) -> &Secret {
         &self.password
     }
@@ -134,6 +134,7 @@ impl Query for Canonicalize {
 pub struct Authorize {
     pub(crate) user: User,
     pub(crate) authzid: String,
+    pub(crate) identity: String,
     pub(crate) external: bool,
 }
 
@@ -143,7 +144,16 @@ impl Authorize {
         &self.user
     }
 
-    /// Whom they want to act as, exactly as they sent it.
+    /// Whom they want to act as. Decide on this: it becomes the login's
+    /// [identity](crate::Properties::identity).
+    ///
+    /// A user's name is in [canonical form](User), so `boss`, `boss@our.realm` and LDAP's `u:boss`
+    /// are all `boss`. An external identity keeps its prefix, as in `dn:cn=boss`.
+    pub fn identity(&self) -> &str {
+        &self.identity
+    }
+
+    /// The authzid exactly as the client sent it.
     pub fn authzid(&self) -> &str {
         &self.authzid
     }

@@ -13,6 +13,11 @@ use crate::{prep, random};
 pub struct Secret(Vec<u8>);
 
 impl Secret {
+    /// Some sites send a signed token as the password.
+    const MAX_PASSWORD_LEN: usize = 16 * 1024;
+    pub(crate) const INVALID_PASSWORD: &str =
+        "the password is empty before or after SASLprep, has a NUL, or is over 16 KiB";
+
     /// Fresh random bytes, for a key or a salt.
     ///
     /// # Errors
@@ -40,6 +45,16 @@ impl Secret {
             Some(prepared) => prepared.into_owned().into(),
             None => self.clone(),
         }
+    }
+
+    /// Whether this can be a password: at most 16 KiB, with no NUL, and not empty before or after
+    /// SASLprep.
+    ///
+    /// HMAC pads its key with zeros, so `sesame` and `sesame\0` would derive the same keys.
+    pub fn is_valid_password(&self) -> bool {
+        (1..=Self::MAX_PASSWORD_LEN).contains(&self.0.len())
+            && !self.0.contains(&0)
+            && (self.is_surely_prepared() || !self.prepared().0.is_empty())
     }
 
     /// Whether this is no password at all: empty, before or after SASLprep.

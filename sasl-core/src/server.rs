@@ -68,6 +68,7 @@ impl Server {
         connection: &Connection,
         mechanism: &str,
     ) -> Result<Box<dyn ServerSession>> {
+        connection.check_host()?;
         let mut slots = self.0.slots.iter();
         let Some(slot) = slots.find(|s| s.setup().info.name().eq_ignore_ascii_case(mechanism))
         else {

@@ -79,13 +79,13 @@ impl ClientContext<'_> {
         self.exchange.properties.external = external;
     }
 
-    /// Asks for the password. It is not empty, before or after SASLprep.
+    /// Asks for the password, and checks that it is [valid](Secret::is_valid_password).
     pub async fn password(&self) -> Result<Secret> {
         let password = self.ask(Password).await?;
-        if password.is_blank() {
+        if !password.is_valid_password() {
             return Err(Error::new(
                 ErrorKind::NoCredentials,
-                "the password is empty, before or after SASLprep",
+                Secret::INVALID_PASSWORD,
             ));
         }
         Ok(password)

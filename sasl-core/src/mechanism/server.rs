@@ -95,12 +95,11 @@ impl ServerContext<'_> {
         Ok(())
     }
 
-    /// Asks the application about a password. An empty one is refused without asking.
+    /// Asks the application about a password. An [invalid](Secret::is_valid_password) one is
+    /// refused without asking.
     pub async fn verify_password(&self, user: User, password: Secret) -> Result<()> {
-        if password.is_blank() {
-            return Err(Error::bad_credentials(
-                "the password is empty, before or after SASLprep",
-            ));
+        if !password.is_valid_password() {
+            return Err(Error::bad_credentials(Secret::INVALID_PASSWORD));
         }
         let query = VerifyPassword {
             user,
@@ -176,17 +175,20 @@ impl ServerContext<'_> {
         let Some(authzid) = properties.authzid.as_deref() else {
             return Ok(());
         };
-        if self.is_own(user, authzid).await? {
-            self.exchange.properties.own_authzid = true;
+        let Some(identity) = self.other_identity(user, authzid).await? else {
             return Ok(());
-        }
+        };
         let query = Authorize {
             user: user.clone(),
             authzid: authzid.to_owned(),
+            identity: identity.clone(),
             external: properties.external,
         };
         let why = match self.ask_optional(query).await? {
-            Some(true) => return Ok(()),
+            Some(true) => {
+                self.exchange.properties.acting_as = Some(identity.into());
+                return Ok(());
+            }
             Some(false) => "the `Authorize` callback said no",
             None => "no `Authorize` callback allows it",
         };
@@ -194,23 +196,26 @@ impl ServerContext<'_> {
         Err(Error::new(ErrorKind::NotAuthorized, text))
     }
 
-    async fn is_own(&self, user: &User, authzid: &str) -> Result<bool> {
+    /// The canonical identity that an authzid names, unless it is the user's own.
+    async fn other_identity(&self, user: &User, authzid: &str) -> Result<Option<String>> {
+        let external = self.exchange.properties.external;
         let (user_prefix, external_prefix) = self.connection().authzid_prefixes().unzip();
         let without = |prefix: Option<&str>| authzid.strip_prefix(prefix?);
-        if self.exchange.properties.external {
-            return Ok(without(external_prefix).unwrap_or(authzid) == user.name());
+        if external && without(external_prefix).unwrap_or(authzid) == user.name() {
+            return Ok(None);
         }
         if without(external_prefix).is_some() {
-            return Ok(false);
+            return Ok(Some(authzid.to_owned()));
         }
         let name = without(user_prefix).unwrap_or(authzid);
-        if name == user.name() {
-            return Ok(true);
+        if !external && name == user.name() {
+            return Ok(None);
         }
-        match User::new(name, self.realm()) {
-            Ok(named) => Ok(self.canonicalize(named).await? == *user),
-            Err(_) => Ok(false),
-        }
+        let named = User::new(name, self.realm()).map_err(|cause| {
+            Error::new(ErrorKind::NotAuthorized, "the authzid names no user").with_cause(cause)
+        })?;
+        let named = self.canonicalize(named).await?;
+        Ok((external || named != *user).then(|| named.name().to_owned()))
     }
 }
 

@@ -5,6 +5,7 @@ mod every_mechanism;
 mod names;
 mod parties;
 mod plaintext;
+mod properties;
 mod scram;
 mod selection;
 mod third_party;

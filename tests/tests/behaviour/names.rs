@@ -1,7 +1,7 @@
 //! User names, realms and authzids.
 
 use saslkit::oauth::{Verdict, VerifyToken};
-use saslkit::query::VerifyPassword;
+use saslkit::query::{Authorize, VerifyPassword};
 use saslkit::{Connection, ErrorKind, Properties, Result, User};
 
 use crate::parties::HOST;
@@ -81,5 +81,30 @@ fn an_authzid_is_ones_own_only_in_the_right_name_space() {
             Ok(login) => assert_eq!(login.identity(), identity, "{message:?}"),
             Err(error) => assert_eq!((error.kind(), identity), (ErrorKind::NotAuthorized, None)),
         }
+    }
+}
+
+#[test]
+fn every_spelling_of_an_authzid_is_judged_as_the_same_identity() {
+    let server = saslkit::server("ldap", HOST)
+        .realm("here")
+        .answer::<VerifyPassword>(true)
+        .callback(|query: Authorize| Ok(query.identity() != "root"))
+        .build()
+        .unwrap();
+    let connection = Connection::tls().with_authzid_prefixes("u:", "dn:");
+    for (authzid, identity) in [
+        ("root", None),
+        ("root@here", None),
+        ("u:root", None),
+        ("\u{ff52}oot", None),
+        ("u:", None),
+        ("u:boss@here", Some("boss")),
+        ("dn:cn=boss@here", Some("dn:cn=boss@here")),
+    ] {
+        let mut session = server.session(&connection, "PLAIN").unwrap();
+        let step = session.start(Some(format!("{authzid}\0ann\0pw").as_bytes()));
+        assert_eq!(step.is_ok(), identity.is_some(), "{authzid}");
+        assert_eq!(session.properties().identity(), identity);
     }
 }

@@ -181,3 +181,31 @@ fn a_denial_stays_valid_json() {
     let json: serde_json::Value = serde_json::from_slice(step.data().unwrap()).unwrap();
     assert_eq!(json["scope"], "a\"\\\n");
 }
+
+/// HMAC pads its key with zeros, so these have the keys of the true password.
+#[test]
+fn a_password_padded_with_nuls_is_refused() {
+    let (server, padded) = (server().build().unwrap(), format!("{PASSWORD}\0"));
+    let error = server.verify_password(&TLS, "ann", &*padded).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::BadCredentials);
+
+    let mut session = server.session(&TLS, "LOGIN").unwrap();
+    let _prompt = session.start(Some(b"ann")).unwrap();
+    assert!(session.step(padded.as_bytes()).is_err());
+}
+
+#[test]
+fn a_password_may_have_16_kib() {
+    let plain = |len| failure("PLAIN", format!("\0ann\0{}", "p".repeat(len)).as_bytes());
+    assert_eq!(plain(16 * 1024), None);
+    assert_eq!(plain(16 * 1024 + 1), Some(ErrorKind::BadCredentials));
+}
+
+#[test]
+fn a_connections_host_cannot_add_fields_to_a_message() {
+    let client = ann().answer::<Token>("t0k").build().unwrap();
+    let error = client
+        .session(&TLS.with_host("h\x01port=1"), ["OAUTHBEARER"])
+        .unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Config);
+}
