@@ -21,6 +21,11 @@
 //! | a text file | [`UsersFile`] | |
 //! | a database of saslkit's own | `Sqlite` | `sqlite` |
 //! | Cyrus SASL's sasldb | `Sasldb` | `sasldb` |
+//! | PostgreSQL or MySQL, or a table that Cyrus SASL reads | `Sql` | `postgres`, `mysql` |
+//! | a file or a server, as the operator chooses | `Database` | `sqlite`, `postgres`, `mysql` |
+//! | an LDAP directory | `Ldap` | `ldap` |
+//! | PAM, or whatever else saslauthd checks | `Saslauthd` | `saslauthd` |
+//! | wherever Cyrus SASL's `APP.conf` says | `AppConf` | `app-conf` |
 //! | a table of your own | [`from_fn`], [`from_blocking_fn`], [`from_async_fn`] | |
 //! | several places | [`Chain`] | |
 //! | anything else | your own [`Store`] | |
@@ -28,23 +33,59 @@
 //! [`Import`] and [`AutoTransition`] move users to SCRAM keys. The `hashes` feature reads the
 //! password hashes of other programs.
 
+// Each back end uses its own part of what they share.
+#![cfg_attr(
+    not(all(
+        feature = "app-conf",
+        feature = "ldap",
+        feature = "postgres",
+        feature = "saslauthd",
+        feature = "sqlite"
+    )),
+    allow(dead_code, unused_imports)
+)]
+
+#[cfg(feature = "app-conf")]
+mod app_conf;
 mod attach;
 mod attempt;
 mod chain;
 mod closure;
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
+mod database;
 mod error;
+#[cfg(any(
+    feature = "ldap",
+    feature = "mysql",
+    feature = "postgres",
+    feature = "sqlite"
+))]
+mod foreign;
 mod import;
+#[cfg(feature = "ldap")]
+mod ldap;
 mod memory;
 mod names;
+#[cfg(any(
+    feature = "ldap",
+    feature = "mysql",
+    feature = "postgres",
+    feature = "sqlite"
+))]
+mod net;
 mod profile;
-#[cfg(feature = "sqlite")]
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
 mod row;
+#[cfg(all(feature = "saslauthd", unix))]
+mod saslauthd;
 #[cfg(feature = "sasldb")]
 mod sasldb;
 mod secret;
 mod site_key;
 #[cfg(any(feature = "hashes", feature = "sqlite"))]
 mod slots;
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
+mod sql;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod store;
@@ -52,18 +93,35 @@ mod text;
 mod transition;
 mod users_file;
 
+#[cfg(feature = "app-conf")]
+pub use app_conf::{AppConf, Warning};
 pub use attach::ServerBuilderExt;
 pub use attempt::{Attempt, Verdict};
 pub use chain::Chain;
 pub use closure::{from_async_fn, from_blocking_fn, from_fn};
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
+pub use database::Database;
 pub use import::{Import, Omission, Summary};
+#[cfg(feature = "ldap")]
+pub use ldap::{Ldap, LdapBuilder};
 pub use memory::MemoryStore;
+#[cfg(any(
+    feature = "ldap",
+    feature = "mysql",
+    feature = "postgres",
+    feature = "sqlite"
+))]
+pub use net::Network;
 pub use profile::Profile;
+#[cfg(all(feature = "saslauthd", unix))]
+pub use saslauthd::Saslauthd;
 #[cfg(feature = "sasldb")]
 pub use sasldb::Sasldb;
 #[cfg(feature = "hashes")]
 pub use secret::PasswordHash;
 pub use secret::{Scheme, Secrets, StoredSecret};
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
+pub use sql::{Sql, SqlBuilder};
 #[cfg(feature = "sqlite")]
 pub use sqlite::Sqlite;
 pub use store::{Profiled, Store, WritableStore};

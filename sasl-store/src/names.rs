@@ -16,7 +16,6 @@ pub(crate) fn unqualified(user: &User) -> Option<&str> {
 }
 
 /// The user of an entry that keeps the two parts apart. An empty realm is none.
-#[cfg(any(feature = "sasldb", feature = "sqlite"))]
 pub(crate) fn join(local_part: &str, realm: &str) -> Result<User> {
     if realm.is_empty() {
         return parse(local_part, None);

@@ -29,7 +29,6 @@ pub struct Profile {
 
 impl Profile {
     /// How many users a database reads to make its profile.
-    #[cfg(any(feature = "sasldb", feature = "sqlite"))]
     pub(crate) const SAMPLE: usize = 10_000;
 
     /// The profile of a store that only verifies passwords, and so serves PLAIN and LOGIN.
@@ -78,7 +77,6 @@ impl Profile {
     }
 
     /// Prepares a store that has no users yet for those that it will be given.
-    #[cfg(any(feature = "sasldb", feature = "sqlite"))]
     pub(crate) fn expecting(mut self, schemes: &[Scheme]) -> Self {
         self.kinds.insert(schemes.iter().copied().collect());
         self

@@ -42,8 +42,8 @@ enum Encoding {
 /// A line that says something.
 pub(crate) struct Line<'a> {
     pub(crate) text: &'a str,
+    pub(crate) number: usize,
     path: &'a Path,
-    number: usize,
 }
 
 impl Line<'_> {
