@@ -6,6 +6,8 @@ use std::fmt::{self, Write};
 use std::io;
 use std::sync::Arc;
 
+use crate::obstacle::Obstacle;
+
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -202,6 +204,7 @@ impl ErrorKind {
 pub struct Rejection {
     mechanism: String,
     kind: ErrorKind,
+    obstacle: Option<Obstacle>,
     reason: String,
 }
 
@@ -210,6 +213,7 @@ impl Rejection {
         Self {
             mechanism: mechanism.to_owned(),
             kind,
+            obstacle: None,
             reason: reason.to_string(),
         }
     }
@@ -224,8 +228,43 @@ impl Rejection {
         self.kind
     }
 
+    /// What ruled the mechanism out, or `None` if it was tried and could not start.
+    pub fn obstacle(&self) -> Option<Obstacle> {
+        self.obstacle
+    }
+
     /// The obstacle and what to change, in words.
     pub fn reason(&self) -> &str {
         &self.reason
+    }
+}
+
+impl Obstacle {
+    pub(crate) fn kind(self) -> ErrorKind {
+        match self {
+            Self::PlaintextExposed => ErrorKind::EncryptionRequired,
+            Self::AnonymousForbidden
+            | Self::NotMutual
+            | Self::PlaintextForbidden
+            | Self::TooWeak { .. }
+            | Self::NoLayerSupport
+            | Self::CannotBind => ErrorKind::TooWeak,
+            Self::Unregistered
+            | Self::NotOffered
+            | Self::NotListed
+            | Self::Unanswered(_)
+            | Self::AnonymousUnnamed
+            | Self::NoExternalIdentity
+            | Self::NoAuthzid
+            | Self::BindingDisabled
+            | Self::NoBinding => ErrorKind::NoMechanism,
+        }
+    }
+
+    pub(crate) fn rejecting(self, mechanism: &str) -> Rejection {
+        Rejection {
+            obstacle: Some(self),
+            ..Rejection::new(mechanism, self.kind(), self)
+        }
     }
 }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use crate::builder::Builder;
 use crate::connection::Connection;
-use crate::engine::{self, Obstacle, ServerSlot, Setup};
+use crate::engine::{self, ServerSlot, Setup};
 use crate::error::{Error, Rejection, Result};
 use crate::limits::Limits;
 use crate::mechanism::{Feature, Info, Needs, ServerMechanism, Side};
+use crate::obstacle::Obstacle;
 use crate::properties::Properties;
 use crate::query::VerifyPassword;
 use crate::registry::Registry;

@@ -1,12 +1,10 @@
 //! The sessions that wrap a mechanism's steps and keep every invariant for it.
 
 mod client;
-mod obstacle;
 mod progress;
 mod server;
 mod setup;
 
 pub(crate) use client::{ClientFactory, ClientSlot};
-pub(crate) use obstacle::Obstacle;
 pub(crate) use server::{ServerFactory, ServerSlot, verify_password};
 pub(crate) use setup::Setup;

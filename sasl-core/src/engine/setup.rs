@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use crate::config::Config;
 use crate::connection::Connection;
-use crate::engine::obstacle::Obstacle;
 use crate::error::{Error, ErrorKind, Result};
 use crate::mechanism::{Context, Exchange, Feature, Info, Needs, Side};
+use crate::obstacle::Obstacle;
 use crate::policy::{BindingPolicy, PlaintextPolicy};
 use crate::properties::{Origin, Properties};
 use crate::query::Authzid;

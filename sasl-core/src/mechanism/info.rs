@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use crate::callback::{Callbacks, Query};
+use crate::obstacle::MissingQuery;
 
 /// What both sides of a mechanism have in common.
 pub trait Mechanism: Send + Sync + 'static {
@@ -112,13 +113,7 @@ pub enum Feature {
 
 /// The queries without which one side of a mechanism can't work.
 #[derive(Clone, Default)]
-pub struct Needs(Vec<Need>);
-
-#[derive(Clone)]
-struct Need {
-    query: TypeId,
-    description: fn() -> String,
-}
+pub struct Needs(Vec<MissingQuery>);
 
 impl Needs {
     /// No queries.
@@ -129,24 +124,23 @@ impl Needs {
     /// Adds the query `Q`.
     #[must_use]
     pub fn with<Q: Query>(mut self) -> Self {
-        self.0.push(Need {
+        self.0.push(MissingQuery {
             query: TypeId::of::<Q>(),
             description: Q::description,
         });
         self
     }
 
-    /// Describes the first query that nothing answers.
-    pub(crate) fn unmet(&self, callbacks: &Callbacks) -> Option<fn() -> String> {
+    /// The first query that nothing answers.
+    pub(crate) fn unmet(&self, callbacks: &Callbacks) -> Option<MissingQuery> {
         let need = self.0.iter().find(|need| !callbacks.answers(need.query))?;
-        Some(need.description)
+        Some(*need)
     }
 }
 
 impl fmt::Debug for Needs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let descriptions = self.0.iter().map(|need| (need.description)());
-        f.debug_list().entries(descriptions).finish()
+        f.debug_list().entries(&self.0).finish()
     }
 }
 

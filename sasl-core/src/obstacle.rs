@@ -1,61 +1,59 @@
 //! The reasons why a mechanism can't be used.
 
+use std::any::TypeId;
 use std::fmt;
 
-use crate::error::{ErrorKind, Rejection};
-
-/// What keeps a mechanism from being used. `Display` says what to change.
-#[derive(Clone, Copy)]
-pub(crate) enum Obstacle {
+/// What keeps a mechanism from being used.
+///
+/// `Display` tells a programmer what to change. Match on it to tell your own users, in terms of
+/// your own settings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Obstacle {
+    /// The registry does not have it.
     Unregistered,
+    /// The server does not offer it.
     NotOffered,
+    /// The list of mechanisms leaves it out.
     NotListed,
-    Unanswered(fn() -> String),
+    /// Nothing answers a query that it needs.
+    Unanswered(MissingQuery),
+    /// It is anonymous, and no list of mechanisms names it.
     AnonymousUnnamed,
+    /// It is anonymous, which the policy forbids.
     AnonymousForbidden,
+    /// The connection has no external identity.
     NoExternalIdentity,
+    /// It does not verify the server, which the policy requires.
     NotMutual,
+    /// It can't carry the client's authzid.
     NoAuthzid,
+    /// It sends the secret itself, which the policy forbids.
     PlaintextForbidden,
+    /// It sends the secret itself, and the connection is not confidential.
     PlaintextExposed,
-    TooWeak { missing: u32, most: u32 },
+    /// It has no layer as strong as the policy needs.
+    #[non_exhaustive]
+    TooWeak {
+        /// The strength that a layer would have to add.
+        missing: u32,
+        /// The strength of its best layer.
+        most: u32,
+    },
+    /// The policy needs a layer, and the connection can't carry one.
     NoLayerSupport,
+    /// It always binds to the channel, which the policy disables.
     BindingDisabled,
+    /// It can't bind to the channel, which the policy requires.
     CannotBind,
+    /// The connection has no channel binding for it.
     NoBinding,
-}
-
-impl Obstacle {
-    pub(crate) fn kind(self) -> ErrorKind {
-        match self {
-            Self::PlaintextExposed => ErrorKind::EncryptionRequired,
-            Self::AnonymousForbidden
-            | Self::NotMutual
-            | Self::PlaintextForbidden
-            | Self::TooWeak { .. }
-            | Self::NoLayerSupport
-            | Self::CannotBind => ErrorKind::TooWeak,
-            Self::Unregistered
-            | Self::NotOffered
-            | Self::NotListed
-            | Self::Unanswered(_)
-            | Self::AnonymousUnnamed
-            | Self::NoExternalIdentity
-            | Self::NoAuthzid
-            | Self::BindingDisabled
-            | Self::NoBinding => ErrorKind::NoMechanism,
-        }
-    }
-
-    pub(crate) fn rejecting(self, mechanism: &str) -> Rejection {
-        Rejection::new(mechanism, self.kind(), self)
-    }
 }
 
 impl fmt::Display for Obstacle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Unanswered(description) => return write!(f, "needs {}", description()),
+            Self::Unanswered(query) => return write!(f, "needs {query}"),
             Self::TooWeak { missing, most } => {
                 return write!(
                     f,
@@ -97,5 +95,39 @@ impl fmt::Display for Obstacle {
                  `Connection::with_channel_binding`"
             }
         })
+    }
+}
+
+/// A [`Query`](crate::Query) that nothing answers. It displays as the query's description.
+#[derive(Clone, Copy)]
+pub struct MissingQuery {
+    pub(crate) query: TypeId,
+    pub(crate) description: fn() -> String,
+}
+
+impl MissingQuery {
+    /// Whether it is the query `Q`.
+    pub fn is<Q: 'static>(&self) -> bool {
+        self.query == TypeId::of::<Q>()
+    }
+}
+
+impl PartialEq for MissingQuery {
+    fn eq(&self, other: &Self) -> bool {
+        self.query == other.query
+    }
+}
+
+impl Eq for MissingQuery {}
+
+impl fmt::Display for MissingQuery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&(self.description)())
+    }
+}
+
+impl fmt::Debug for MissingQuery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(&(self.description)(), f)
     }
 }
