@@ -1,0 +1,11 @@
+//! One module for each command, with its flags and its `run`.
+
+pub(crate) mod demo;
+pub(crate) mod hash;
+pub(crate) mod import;
+pub(crate) mod login;
+pub(crate) mod manual;
+pub(crate) mod mechanisms;
+pub(crate) mod passwd;
+pub(crate) mod serve;
+pub(crate) mod users;

@@ -1,0 +1,68 @@
+//! `saslkit passwd`, with the flags of Cyrus SASL's `saslpasswd2`.
+
+use clap::ArgAction;
+use saslkit::store::Secrets;
+use tracing::Level;
+
+use crate::database::{Database, LegacyFlag, StoreFlag};
+use crate::failure::{Failure, Outcome};
+use crate::{input, log};
+
+#[derive(clap::Args)]
+#[command(version, disable_version_flag = true, display_name = "saslkit")]
+pub(crate) struct Args {
+    /// Create the user if there is none, which is also the default
+    #[arg(short = 'c', conflicts_with = "delete")]
+    create: bool,
+    /// Delete the user
+    #[arg(short = 'd')]
+    delete: bool,
+    /// Neither prompt for the password nor ask again; the default when input is no terminal
+    #[arg(short = 'p')]
+    pipe: bool,
+    /// Don't store the password itself, which saslkit never does
+    #[arg(short = 'n')]
+    no_plaintext: bool,
+    #[command(flatten)]
+    store: StoreFlag,
+    /// The realm of a name without @; with none, the user belongs to the server's realm
+    #[arg(short = 'u', value_name = "REALM")]
+    realm: Option<String>,
+    /// The application's name
+    #[arg(short = 'a', value_name = "APP")]
+    app: Option<String>,
+    #[command(flatten)]
+    legacy: LegacyFlag,
+    /// Print the version
+    #[arg(short = 'v', action = ArgAction::Version)]
+    version: (),
+    /// The user's name
+    user: String,
+}
+
+pub(crate) fn run(args: &Args) -> Outcome {
+    log::start(Level::WARN, false);
+    let user = input::user(&args.user, args.realm.as_deref())?;
+    let database = Database::at(args.store.file.as_deref());
+    if args.delete {
+        if database.open()?.remove(&user)? {
+            return Ok(());
+        }
+        return Err(
+            Failure::new(format!("there is no user {}", user.qualified_name()))
+                .hint("check the realm (-u); `saslkit users` lists the names"),
+        );
+    }
+    // A foreign file is refused before the prompt, and a new one is made only after it.
+    let existing = database
+        .exists()
+        .then(|| database.open_or_create())
+        .transpose()?;
+    let secrets = Secrets::derive(
+        args.legacy.schemes(),
+        &user,
+        &input::new_password(args.pipe)?,
+    )?;
+    let store = existing.map_or_else(|| database.open_or_create(), Ok)?;
+    Ok(store.set(&user, &secrets)?)
+}

@@ -1,0 +1,54 @@
+//! Kerberos `login` to `serve --keytab`, with a real KDC.
+
+use saslkit_tests::peers::Kdc;
+
+use crate::support::{Folder, Serving, run};
+
+#[test]
+fn tickets_and_passwords_log_in_with_a_layer() {
+    let (folder, kdc) = (Folder::new(), Kdc::start());
+    folder.copy("keytab", &kdc.realm.keytab());
+    let command = |arguments: String| {
+        let mut command = folder.command(&arguments);
+        command.envs(kdc.realm.env());
+        command
+    };
+    let flags = "--keytab keytab --realm EXAMPLE.ORG --users users";
+    let server = Serving::start(command(format!("serve ldap://localhost:0 {flags}")));
+    let login = |flags| {
+        command(format!(
+            "login {} --sasl-host localhost --json {flags}",
+            server.url
+        ))
+    };
+
+    for (flags, mechanism, ssf) in [
+        ("", "GSSAPI", 256),
+        ("--max-ssf 1", "GSSAPI", 1),
+        ("--mechanism GSS-SPNEGO", "GSS-SPNEGO", 256),
+        // The ticket must not stand in for a password that is being tried.
+        ("--user ann --password-stdin", "SCRAM-SHA-512", 0),
+    ] {
+        let json = run(login(flags), "pencil").exits(0).json();
+        assert_eq!([&json["mechanism"], &json["whoami"]], [mechanism, "u:ann"]);
+        assert_eq!(json["ssf"], ssf);
+    }
+
+    let without_ticket = |flags, password| {
+        let mut login = login(flags);
+        login.env("KRB5CCNAME", "absent");
+        run(login, password)
+    };
+    without_ticket("--mechanism GSSAPI", "").fails(1, "kinit");
+    let flags = "--mechanism GSSAPI --user ann --password-stdin";
+    without_ticket(flags, "pencil").exits(0);
+    without_ticket(flags, "crayon").exits(1);
+    let flags = "--mechanism GSSAPI,CRAM-MD5 --user ann --password-stdin";
+    assert_eq!(
+        without_ticket(flags, "crayon").exits(1).json()["mechanism"],
+        "CRAM-MD5"
+    );
+    folder
+        .run("serve ldap://localhost:0 --keytab absent")
+        .fails(3, "keytab");
+}

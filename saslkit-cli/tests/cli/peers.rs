@@ -1,0 +1,140 @@
+//! The program with other people's servers, clients and files.
+
+use std::fs;
+
+use saslkit_tests::peers::{Dovecot, Postfix, Slapd, program};
+
+use crate::support::{Folder, Ran, run};
+
+fn peer(folder: &Folder, name: &str, package: &str, arguments: &str, input: &str) -> Ran {
+    run(folder.prepare(program(name, package), arguments), input)
+}
+
+#[test]
+fn login_to_dovecot() {
+    let (folder, dovecot) = (Folder::new(), Dovecot::start());
+    folder.copy("ca.pem", dovecot.ca.file());
+    let url = format!("imap://localhost:{}", dovecot.port);
+    folder.check_login(&url, "--starttls --ca-file ca.pem");
+    folder.write("token", dovecot.good_token("ann"));
+    let flags = "--ca-file ca.pem --user ann --token-file token";
+    let login = folder.run(&format!(
+        "login imaps://localhost:{} {flags}",
+        dovecot.tls_port
+    ));
+    login.exits(0).prints("OAUTHBEARER");
+}
+
+#[test]
+fn login_to_postfix() {
+    let (folder, postfix) = (Folder::new(), Postfix::start());
+    folder.copy("ca.pem", postfix.ca.file());
+    folder.check_login(&format!("smtp://localhost:{}", postfix.port), "");
+    let url = format!("smtps://localhost:{}", postfix.tls_port);
+    folder.check_login(&url, "--ca-file ca.pem --mechanism LOGIN");
+}
+
+#[test]
+fn login_to_slapd() {
+    let (folder, slapd) = (Folder::new(), Slapd::start());
+    folder.copy("ca.pem", slapd.ca.file());
+    let bound = folder.check_login(
+        &slapd.tls_url(),
+        "--ca-file ca.pem --channel-binding require",
+    );
+    assert_eq!(bound["channel_binding"], "ldap");
+    let sealed = folder.check_login(&slapd.url(), "--min-ssf 128");
+    assert_eq!(sealed["ssf"], 128);
+    assert_eq!(sealed["whoami"], format!("dn:{}", Slapd::dn("ann")));
+    folder
+        .run(&format!("login {}", slapd.ldapi_url()))
+        .exits(0)
+        .prints("EXTERNAL");
+}
+
+/// DIGEST-MD5, because it checks the host's name and depends on the realm.
+#[test]
+fn real_clients_log_in_to_serve() {
+    let folder = Folder::new();
+    let key = peer(
+        &folder,
+        "doveadm",
+        "dovecot-core",
+        "pw -s DIGEST-MD5 -u ann -p pencil",
+        "",
+    );
+    folder.write("keys", format!("ann:{}", key.exits(0).stdout));
+    for users in ["users", "keys"] {
+        let serve = |scheme| folder.serve(&format!("{scheme}://127.0.0.1:0 --users {users}"));
+        let [imap, smtp, ldap] = ["imap", "smtp", "ldap"].map(serve);
+        for host in ["localhost", "127.0.0.1"] {
+            for (password, right) in [("pencil", true), ("crayon", false)] {
+                let port = imap.url.rsplit(':').next().unwrap();
+                let arguments =
+                    format!("-m DIGEST-MD5 -a ann -u ann -w {password} -p {port} {host}");
+                let ran = peer(
+                    &folder,
+                    "imtest",
+                    "cyrus-clients",
+                    &arguments,
+                    "a LOGOUT\r\n",
+                );
+                assert_eq!(ran.stdout.contains("Authenticated."), right, "{ran:#?}");
+
+                let server = smtp.address().replace("127.0.0.1", host);
+                let arguments =
+                    format!("-4 -s {server} -q AUTH -a DIGEST-MD5 -au ann -ap {password}");
+                let ran = peer(&folder, "swaks", "swaks", &arguments, "");
+                assert_eq!(ran.status == Some(0), right, "{ran:#?}\n{}", smtp.log());
+
+                let url = ldap.url.replace("127.0.0.1", host);
+                let arguments = format!("-H {url} -Y DIGEST-MD5 -U ann -w {password}");
+                let ran = peer(&folder, "ldapwhoami", "ldap-utils", &arguments, "");
+                assert_eq!(ran.stdout == "u:ann\n", right, "{ran:#?}\n{}", ldap.log());
+            }
+        }
+    }
+}
+
+#[test]
+fn the_jdk_needs_no_realm_for_clear_passwords() {
+    let folder = Folder::new();
+    let server = folder.serve("ldap://127.0.0.1:0 --users users");
+    let client = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../tests/tests/ldap_interop/WhoAmI.java"
+    );
+    folder.copy("WhoAmI.java", client.as_ref());
+    let arguments = format!(
+        "WhoAmI.java {} ann:pencil:auth: ann:crayon:auth:",
+        server.url
+    );
+    let ran = peer(&folder, "java", "default-jdk-headless", &arguments, "");
+    ran.prints("u:ann").prints("error code 49");
+}
+
+#[test]
+fn a_real_sasldb_is_served_imported_and_never_overwritten() {
+    let folder = Folder::new();
+    for (name, password) in [("ann", "pencil"), ("zoé", "clé")] {
+        let arguments = format!("-c -p -f ./sasldb -u example.org {name}");
+        peer(&folder, "saslpasswd2", "sasl2-bin", &arguments, password).exits(0);
+    }
+    let before = fs::read(folder.path("sasldb")).unwrap();
+    folder
+        .feed("passwd -f sasldb ann", "crayon")
+        .fails(3, "import");
+    assert!(fs::read(folder.path("sasldb")).unwrap() == before);
+
+    folder
+        .run("import sasldb -f db --legacy")
+        .exits(0)
+        .prints("imported 2 users");
+    folder.run("users db").prints("zoé@example.org: SCRAM");
+    for db in ["sasldb", "db"] {
+        let server = folder.serve(&format!("imap://127.0.0.1:0 --db {db} --realm example.org"));
+        for mechanism in ["SCRAM-SHA-256", "CRAM-MD5", "DIGEST-MD5"] {
+            folder.check_login(&server.url, &format!("--mechanism {mechanism}"));
+        }
+    }
+}

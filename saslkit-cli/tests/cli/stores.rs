@@ -1,0 +1,142 @@
+//! `passwd`, `users` and `import`.
+
+use std::os::unix::fs::PermissionsExt;
+use std::time::Instant;
+use std::{fs, thread};
+
+use saslkit::prelude::*;
+use saslkit::store::Sqlite;
+
+use crate::support::{Folder, input_file};
+
+const SCRAM: &str = "SCRAM-SHA-512 SCRAM-SHA-256 SCRAM-SHA-1";
+
+#[test]
+fn passwd_keeps_keys_that_users_lists() {
+    let folder = Folder::new();
+    folder.run("users").fails(3, "saslkit passwd");
+    folder.feed("passwd ann", "").fails(3, "empty");
+    assert!(!folder.path("default.db").exists());
+
+    folder
+        .feed("passwd -c -p -n -a smtpd -u example.org ann", "pencil\n")
+        .exits(0);
+    folder.feed("passwd --legacy o'brien", "pencil").exits(0);
+    let both = format!("o'brien: {SCRAM} DIGEST-MD5 CRAM-MD5\nann@example.org: {SCRAM}\n");
+    for users in ["users", "users default.db", "users -f default.db"] {
+        assert_eq!(folder.run(users).exits(0).stdout, both);
+    }
+    let file = folder.path("default.db");
+    assert_eq!(
+        fs::metadata(&file).unwrap().permissions().mode() & 0o777,
+        0o600
+    );
+    assert!(!String::from_utf8_lossy(&fs::read(file).unwrap()).contains("pencil"));
+
+    folder.run("passwd -d ann").fails(3, "-u");
+    folder.run("passwd -d o'brien").exits(0);
+    assert_eq!(
+        folder.run("users").stdout,
+        format!("ann@example.org: {SCRAM}\n")
+    );
+    folder
+        .run("passwd -v")
+        .exits(0)
+        .prints(env!("CARGO_PKG_VERSION"));
+}
+
+#[test]
+fn passwd_leaves_a_foreign_file_alone() {
+    let folder = Folder::new();
+    let before = fs::read(folder.path("users")).unwrap();
+    folder
+        .feed("passwd -f users ann", "crayon")
+        .fails(3, "import");
+    assert_eq!(fs::read(folder.path("users")).unwrap(), before);
+}
+
+#[test]
+fn a_running_server_sees_passwd() {
+    let folder = Folder::new();
+    folder
+        .feed("passwd -f db -u example.org ann", "crayon")
+        .exits(0);
+    let server = folder.serve("ldap://127.0.0.1:0 --db db --realm example.org");
+    folder.login(&server.url, "crayon", "").exits(0);
+    folder
+        .feed("passwd -f db ann@example.org", "pencil")
+        .exits(0);
+    folder.check_login(&server.url, "");
+    folder.run("passwd -d -f db -u example.org ann").exits(0);
+    folder.login(&server.url, "pencil", "").exits(1);
+}
+
+#[test]
+fn a_killed_passwd_leaves_the_old_or_the_new_secret() {
+    let folder = Folder::new();
+    folder.feed("passwd ann", "first").exits(0);
+    let mut current = "first".to_owned();
+    let start = Instant::now();
+    folder.feed("passwd ann", &current).exits(0);
+    let mut delay = start.elapsed() / 2;
+
+    // The delay homes in on the moment of the write, however fast the machine is.
+    let (mut kept, mut changed) = (0, 0);
+    while kept + changed < 40 || changed == 0 {
+        let new = format!("password {}", kept + changed);
+        let mut passwd = folder
+            .command("passwd ann")
+            .stdin(input_file(&new))
+            .spawn()
+            .unwrap();
+        thread::sleep(delay);
+        passwd.kill().unwrap();
+        passwd.wait().unwrap();
+
+        let mut found = Vec::new();
+        let store = Sqlite::open(folder.path("default.db")).unwrap();
+        let listed = store.list(&mut |user, secrets| {
+            found.push((user, secrets));
+            Ok(())
+        });
+        listed.unwrap();
+        let [(user, secrets)] = &found[..] else {
+            panic!("{found:?}")
+        };
+        assert_eq!(secrets.iter().count(), 3);
+        let is = |password: &str| secrets.iter().all(|it| it.verify(user, &password.into()));
+        if is(&new) {
+            (current, changed, delay) = (new, changed + 1, delay.mul_f64(0.93));
+        } else {
+            assert!(is(&current));
+            (kept, delay) = (kept + 1, delay.mul_f64(1.1));
+        }
+        assert!(changed > 0 || kept < 60, "passwd never finished");
+    }
+}
+
+#[test]
+fn import_carries_all_or_nothing_and_names_what_it_left() {
+    let folder = Folder::new();
+    folder.write("bad", "bob:{PLAIN}x\nnonsense\n");
+    folder.run("import bad -f db").fails(3, "bad:2");
+    assert_eq!(folder.run("users db").exits(0).stdout, "");
+    folder.run("import absent -f other").fails(3, "absent");
+    assert!(!folder.path("other").exists());
+
+    folder.write(
+        "old",
+        "ann:{PLAIN}pencil\nbob@b.test:*\neve:{MD5-CRYPT}$1$salt$hash\n",
+    );
+    let import = folder.run("import old -f db -u a.test --legacy").exits(0);
+    assert_eq!(
+        import
+            .prints("imported 2 users")
+            .prints("eve@a.test")
+            .stderr,
+        ""
+    );
+    folder.run("users db").prints("bob@b.test: locked");
+    let server = folder.serve("imap://127.0.0.1:0 --db db --realm a.test");
+    folder.check_login(&server.url, "--mechanism DIGEST-MD5");
+}
