@@ -27,9 +27,9 @@
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
 
-// Each protocol uses its own part of the transport.
+// With no protocol, there is no driver to use the transport.
 #![cfg_attr(
-    not(all(feature = "imap", feature = "smtp", feature = "rustls")),
+    not(any(feature = "imap", feature = "smtp", feature = "ldap")),
     allow(dead_code, unused_imports)
 )]
 

@@ -63,7 +63,8 @@ static REPLIES: Replies = Replies {
         ErrorKind::NotAuthorized => "NO [AUTHORIZATIONFAILED]",
         ErrorKind::EncryptionRequired | ErrorKind::TooWeak => "NO [PRIVACYREQUIRED]",
         ErrorKind::NoMechanism => "NO [CANNOT]",
-        ErrorKind::Malformed | ErrorKind::Layer => "NO [CLIENTBUG]",
+        // RFC 4959 section 3 demands BAD for an initial response that the mechanism does not take.
+        ErrorKind::Malformed | ErrorKind::Layer => "BAD [CLIENTBUG]",
         _ => "NO [UNAVAILABLE]",
     },
 };

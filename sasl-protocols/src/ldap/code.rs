@@ -65,12 +65,13 @@ impl ResultCode {
     /// The code with which a server reports a failed bind.
     pub(super) fn for_failure(kind: ErrorKind) -> Self {
         match kind {
-            ErrorKind::NotAuthorized => Self::INSUFFICIENT_ACCESS_RIGHTS,
             ErrorKind::NoMechanism | ErrorKind::Aborted => Self::AUTH_METHOD_NOT_SUPPORTED,
             ErrorKind::TooWeak => Self::STRONGER_AUTH_REQUIRED,
             ErrorKind::EncryptionRequired => Self::CONFIDENTIALITY_REQUIRED,
             ErrorKind::Malformed | ErrorKind::Protocol | ErrorKind::Layer => Self::PROTOCOL_ERROR,
+            // RFC 4513 section 5 gives a refused authzid this code too.
             ErrorKind::BadCredentials
+            | ErrorKind::NotAuthorized
             | ErrorKind::ChannelBinding
             | ErrorKind::ServerNotVerified => Self::INVALID_CREDENTIALS,
             _ => Self::UNAVAILABLE,

@@ -23,15 +23,16 @@
 //!
 //! | Kind of error | A server sends |
 //! | --- | --- |
-//! | `BadCredentials`, `ChannelBinding` | 49, `invalidCredentials` |
-//! | `NotAuthorized` | 50, `insufficientAccessRights` |
+//! | `BadCredentials`, `NotAuthorized`, `ChannelBinding` | 49, `invalidCredentials` |
+//! | `NoMechanism`, for EXTERNAL without an identity | 48, `inappropriateAuthentication` |
 //! | `NoMechanism`, `Aborted` | 7, `authMethodNotSupported` |
 //! | `TooWeak` | 8, `strongerAuthRequired` |
 //! | `EncryptionRequired` | 13, `confidentialityRequired` |
 //! | `Malformed` | 2, `protocolError` |
 //! | `Temporary`, and the server's own faults | 52, `unavailable` |
 //!
-//! A client reads them the other way, and takes a code with no kind of its own as `Protocol`.
+//! A client reads them the other way. It takes 48 and 49 as `BadCredentials`, OpenLDAP's 50 as
+//! `NotAuthorized`, and a code with no kind of its own as `Protocol`.
 //!
 //! # Limits
 //!

@@ -52,17 +52,19 @@ impl<T> Requester<T> {
             let outcome = self.bind(io, request, controls).await;
             let outcome = outcome.map_err(|error| bind.fail(error))?;
 
-            // A server that claims a success which it can't prove is not spoken to again.
+            // No other request may follow while the server is in mid-bind (RFC 4511 section
+            // 4.2.1), even if this future is dropped.
+            self.ready = false;
             let code = outcome.code();
-            self.ready = code != ResultCode::SUCCESS;
             let credentials = outcome.credentials.as_ref().map(|bytes| &*bytes.0);
             let result = bind.advance(code, &outcome.diagnostic(), credentials).await;
+            // A server that claims a success which it can't prove is not spoken to again.
+            self.ready = result.is_ok() || code != ResultCode::SUCCESS;
             if result.is_err() && code == ResultCode::SASL_BIND_IN_PROGRESS {
                 // An empty mechanism aborts (RFC 4511 section 4.2.1). Its failure adds nothing.
                 let _ = self.bind(io, BindRequest::sasl("", "", None), &[]).await;
             }
             result?;
-            self.ready = true;
         }
         bind.finish()
     }

@@ -1,6 +1,7 @@
 //! The entry in which a server describes itself (RFC 4512 section 5.1).
 
 use rasn_ldap::{Filter, SearchRequest, SearchRequestScope};
+use sasl_core::mechanism::is_mechanism_name;
 
 use super::fields::Wiped;
 use super::message::{Attribute, Entry, START_TLS, WHO_AM_I};
@@ -19,24 +20,22 @@ pub(super) struct RootDse {
 
 impl RootDse {
     pub(super) fn search() -> Search {
-        Search::base("").attribute(MECHANISMS).attribute(CLASS)
+        Search::base("")
+            .attribute(MECHANISMS)
+            .attribute(CLASS)
+            .limit(1)
     }
 
     pub(super) fn read(entry: &Entry) -> Self {
         let names = entry.values(MECHANISMS).flat_map(str::from_utf8);
+        let names = names.map(str::to_ascii_uppercase);
+        // Only such a name is safe to print.
         let valid = names.filter(|name| is_mechanism_name(name));
-        let valid = valid.map(str::to_ascii_uppercase);
         Self {
             mechanisms: valid.take(MAX_MECHANISMS).collect(),
             openldap: has_value(entry, CLASS, b"OpenLDAProotDSE"),
         }
     }
-}
-
-/// Only such a name is safe to print (RFC 4422 section 3.1).
-fn is_mechanism_name(name: &str) -> bool {
-    let is_other = |c: char| !c.is_ascii_alphanumeric() && !matches!(c, '-' | '_');
-    (1..=20).contains(&name.len()) && !name.contains(is_other)
 }
 
 /// Whether a search is for the root DSE.

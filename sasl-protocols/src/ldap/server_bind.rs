@@ -168,7 +168,15 @@ impl ServerBind {
             }
             earlier => {
                 self.end(earlier);
-                let mut session = self.server.session(&self.connection, mechanism)?;
+                let mut session = match self.server.session(&self.connection, mechanism) {
+                    Err(error) if self.lacks_identity_for(mechanism) => {
+                        return Ok(BindReply {
+                            code: ResultCode::INAPPROPRIATE_AUTHENTICATION,
+                            ..self.reply(Err(error))
+                        });
+                    }
+                    session => session?,
+                };
                 // Net::LDAP sends empty credentials where it means none.
                 let initial = credentials.filter(|c| !c.is_empty() || session.is_client_first());
                 let step = session.start_async(initial).await?;
@@ -211,6 +219,11 @@ impl ServerBind {
             }
         }
         Ok(BindReply::new(ResultCode::SUCCESS))
+    }
+
+    /// RFC 4513 section 5.2.3 gives this case a code of its own.
+    fn lacks_identity_for(&self, mechanism: &str) -> bool {
+        mechanism.eq_ignore_ascii_case("EXTERNAL") && self.connection.external_identity().is_none()
     }
 
     fn make_anonymous(&mut self) {

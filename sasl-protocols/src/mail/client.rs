@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{Read, Write};
 
 use sasl_core::layer::SaslStream;
+use sasl_core::mechanism::is_mechanism_name;
 use sasl_core::task::run_blocking;
 use sasl_core::{Client, ClientSession, Connection, Error, ErrorKind, Limits, Properties, Result};
 #[cfg(feature = "tokio")]
@@ -163,6 +164,7 @@ pub(crate) enum Command {
 pub(crate) struct Capabilities {
     pub(crate) known: bool,
     pub(crate) starttls: bool,
+    #[cfg(feature = "imap")]
     pub(crate) initial_response: bool,
     pub(crate) mechanisms: Vec<String>,
 }
@@ -170,12 +172,10 @@ pub(crate) struct Capabilities {
 impl Capabilities {
     /// Keeps a name if it is valid (RFC 4422 section 3.1), and so safe to print.
     pub(crate) fn add_mechanism(&mut self, name: &[u8]) {
-        let allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_".contains(byte);
-        if (1..=20).contains(&name.len()) && name.iter().all(allowed) {
-            let name = String::from_utf8_lossy(name).to_ascii_uppercase();
-            if self.mechanisms.len() < MAX_MECHANISMS && !self.mechanisms.contains(&name) {
-                self.mechanisms.push(name);
-            }
+        let name = String::from_utf8_lossy(name).to_ascii_uppercase();
+        let has_room = self.mechanisms.len() < MAX_MECHANISMS;
+        if has_room && is_mechanism_name(&name) && !self.mechanisms.contains(&name) {
+            self.mechanisms.push(name);
         }
     }
 }

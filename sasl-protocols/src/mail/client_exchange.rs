@@ -4,9 +4,12 @@ use std::fmt;
 
 use sasl_core::task::run_blocking;
 use sasl_core::{ClientSession, Error, ErrorKind, Message, Result};
+use zeroize::Zeroizing;
 
 use super::line::{decode, encode_line, without_line_end};
 
+/// How many bytes of a response, as base64, are enough to recognize an echo of it.
+const ECHO_LEN: usize = 9;
 /// The most lines in one reply, with IMAP's untagged responses.
 pub(super) const MAX_REPLY_LINES: u32 = 1000;
 
@@ -23,6 +26,8 @@ pub struct ClientExchange {
     /// How long the command may be with an initial response in it.
     max_command_len: usize,
     lines: u32,
+    /// The start of the last response, as a line.
+    sent: Message,
 }
 
 /// What a client does next.
@@ -63,6 +68,7 @@ impl ClientExchange {
             verb: Some(verb),
             max_command_len,
             lines: 0,
+            sent: Message::default(),
         }
     }
 
@@ -83,7 +89,7 @@ impl ClientExchange {
         Ok(match initial_response {
             None => encode_line(&command, &[]),
             Some(response) if response.is_empty() => encode_line(&(command + " ="), &[]),
-            Some(response) => encode_line(&(command + " "), &response),
+            Some(response) => self.send(&(command + " "), &response),
         })
     }
 
@@ -121,7 +127,9 @@ impl ClientExchange {
     }
 
     async fn advance(&mut self, line: &[u8]) -> Result<ClientAction> {
-        match (self.reader.read(line)?, self.session.error()) {
+        let reply = self.reader.read(line);
+        let reply = reply.map_err(|error| self.without_echo(error))?;
+        match (reply, self.session.error()) {
             (Reply::Unfinished, _) if self.lines >= MAX_REPLY_LINES => Err(endless_reply()),
             (Reply::Unfinished, _) => {
                 self.lines += 1;
@@ -129,7 +137,7 @@ impl ClientExchange {
             }
             (_, Some(cancelled)) => Err(cancelled.clone()),
             (Reply::Challenge(text), None) => Ok(match self.answer(text).await {
-                Ok(response) => ClientAction::Send(encode_line("", &response)),
+                Ok(response) => ClientAction::Send(self.send("", &response)),
                 Err(error) => {
                     self.fail(error);
                     ClientAction::Send("*\r\n".into())
@@ -149,6 +157,22 @@ impl ClientExchange {
             None => decode(text.trim_ascii_end())?,
         };
         self.session.step_async(&challenge).await
+    }
+
+    fn send(&mut self, prefix: &str, response: &[u8]) -> Message {
+        self.sent = encode_line("", &response[..response.len().min(ECHO_LEN)]);
+        encode_line(prefix, response)
+    }
+
+    /// Some servers quote a line that they did not understand, which would put a password in the
+    /// log. The quotation may be cut short, so all that follows its start goes.
+    fn without_echo(&self, error: Error) -> Error {
+        let sent = str::from_utf8(without_line_end(&self.sent)).unwrap_or_default();
+        let text = Zeroizing::new(error.to_string());
+        match text.split_once(sent).filter(|_| !sent.is_empty()) {
+            Some((before, _)) => Error::new(error.kind(), format!("{before}(our response)")),
+            None => error,
+        }
     }
 
     fn misuse(&mut self, text: &'static str) -> Error {

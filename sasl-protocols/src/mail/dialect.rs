@@ -35,8 +35,10 @@ pub(crate) enum Action<'a> {
     /// Start the exchange with these arguments.
     Authenticate(ServerExchange, &'a [u8]),
     /// Check a name and a password. The exchange only words the reply.
+    #[cfg_attr(not(feature = "imap"), expect(dead_code))]
     Password(ServerExchange, String, Secret),
     /// Send the prompt. The command goes on with this many bytes and then another line.
+    #[cfg_attr(not(feature = "imap"), expect(dead_code))]
     Literal(&'static str, usize),
 }
 

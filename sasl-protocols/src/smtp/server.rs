@@ -57,9 +57,9 @@ static REPLIES: Replies = Replies {
     refusal: |kind| match kind {
         ErrorKind::Protocol => "501 5.5.2",
         ErrorKind::Aborted | ErrorKind::Malformed | ErrorKind::Layer => "501 5.7.0",
-        ErrorKind::NoMechanism => "504 5.5.4",
+        // The code 538, for a mechanism that needs encryption, is historical.
+        ErrorKind::NoMechanism | ErrorKind::EncryptionRequired => "504 5.5.4",
         ErrorKind::TooWeak => "534 5.7.9",
-        ErrorKind::EncryptionRequired => "538 5.7.11",
         ErrorKind::BadCredentials
         | ErrorKind::NotAuthorized
         | ErrorKind::ChannelBinding

@@ -30,14 +30,6 @@ impl<T> Wire<T> {
         }
     }
 
-    /// Reads a byte at a time, so that the stream can be handed on after any short reply.
-    pub(crate) fn without_read_ahead(stream: T) -> Self {
-        Self {
-            chunk: 1,
-            ..Self::new(stream)
-        }
-    }
-
     pub(crate) fn stream(&self) -> &T {
         &self.stream
     }
@@ -87,6 +79,32 @@ impl<T> Wire<T> {
         Ok(bytes)
     }
 
+    /// Writes the bytes and flushes them.
+    pub(crate) async fn write(&mut self, io: impl Io<T>, bytes: &[u8]) -> Result<()> {
+        io.write(&mut self.stream, bytes).await.map_err(explain)
+    }
+
+    fn discard(&mut self, len: usize) {
+        let rest = self.filled - len;
+        self.buffer.copy_within(len..self.filled, 0);
+        self.buffer[rest..self.filled].zeroize();
+        self.filled = rest;
+        if rest == 0 && self.buffer.len() > SMALL {
+            self.buffer = Zeroizing::default();
+        }
+    }
+}
+
+#[cfg(any(feature = "imap", feature = "smtp"))]
+impl<T> Wire<T> {
+    /// Reads a byte at a time, so that the stream can be handed on after any short reply.
+    pub(crate) fn without_read_ahead(stream: T) -> Self {
+        Self {
+            chunk: 1,
+            ..Self::new(stream)
+        }
+    }
+
     /// Reads a line of at most `limit` bytes, without its CRLF or LF.
     pub(crate) async fn read_line(&mut self, io: impl Io<T>, limit: usize) -> Result<Message> {
         self.next_line(io, limit).await?.ok_or_else(closed)
@@ -117,21 +135,6 @@ impl<T> Wire<T> {
         let line = line.strip_suffix(b"\r").unwrap_or(line).into();
         self.discard(len + 1);
         Ok(Some(line))
-    }
-
-    /// Writes the bytes and flushes them.
-    pub(crate) async fn write(&mut self, io: impl Io<T>, bytes: &[u8]) -> Result<()> {
-        io.write(&mut self.stream, bytes).await.map_err(explain)
-    }
-
-    fn discard(&mut self, len: usize) {
-        let rest = self.filled - len;
-        self.buffer.copy_within(len..self.filled, 0);
-        self.buffer[rest..self.filled].zeroize();
-        self.filled = rest;
-        if rest == 0 && self.buffer.len() > SMALL {
-            self.buffer = Zeroizing::default();
-        }
     }
 }
 

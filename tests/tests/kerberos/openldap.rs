@@ -155,7 +155,7 @@ fn ldapwhoami_binds_to_our_server_with_each_layer() {
         let allowed = whoami("GSSAPI", &["-X", "u:team"]);
         assert_eq!(allowed.stdout.trim(), "u:team", "{allowed}");
         let refused = whoami("GSSAPI", &["-X", "u:boss"]);
-        assert!(refused.contains("(50)"), "{refused}");
+        assert!(refused.contains("Not authorized"), "{refused}");
 
         let elsewhere = LdapServer::start(crate::support::server("smtp").build().unwrap());
         for mechanism in MECHANISMS {

@@ -1,6 +1,7 @@
 //! The client's driver.
 
 use saslkit::ldap::{self, Control, Greeted, ResultCode, Search};
+use saslkit::query::Password;
 use saslkit::tls::ClientTls;
 use saslkit::{ClientOptions, Connection, ErrorKind};
 
@@ -88,6 +89,27 @@ fn a_bad_challenge_aborts_the_bind() {
     assert_eq!(error.unwrap_err().kind(), ErrorKind::Malformed);
     assert!(login.is_usable());
     assert!(script.output.ends_with(b"\xa3\x02\x04\x00"));
+}
+
+#[test]
+fn a_bind_that_is_dropped_half_way_breaks_the_connection() {
+    let mut script = script(&[bound(2, 14, "<1.2@localhost>")]);
+    let mut login = connect(&mut script).anonymous();
+    let client = saslkit::client("ldap", "localhost").mechanisms("CRAM-MD5");
+    let client = client.user("ann");
+    let client = client.async_callback(|_: Password| std::future::pending());
+    // A blocking call drops the bind as soon as a callback waits.
+    let error = login.rebind(&client.build().unwrap()).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Misuse);
+    assert!(!login.is_usable());
+}
+
+#[test]
+fn a_server_has_only_one_root_dse() {
+    let root = message(1, entry("", "objectClass", &["top"]));
+    let script = Script::new(&[root.repeat(2), message(1, result(0x65, 0, "", vec![]))]);
+    let error = ldap::connect(script, &ClientOptions::new()).unwrap_err();
+    assert!(error.to_string().contains("more entries"), "{error}");
 }
 
 #[test]

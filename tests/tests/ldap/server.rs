@@ -78,7 +78,8 @@ fn each_failure_has_its_result_code() {
     let cases = [
         (sasl("PLAIN", Some("\0ann\0crayon")), "49"),
         (sasl("PLAIN", Some("\0ghost\0pencil")), "49"),
-        (sasl("PLAIN", Some("u:boss\0ann\0pencil")), "50"),
+        (sasl("PLAIN", Some("u:boss\0ann\0pencil")), "49"),
+        (sasl("EXTERNAL", None), "48"),
         (sasl("PLAIN", Some("")), "2"),
         (sasl("X-RARE", None), "7"),
         (sasl("", None), "7"),

@@ -79,7 +79,11 @@ fn ldapwhoami_with_an_authzid() {
         let command = |user| whoami(&ours, &ours.url(), mechanism, user);
         accepted(&ours, command(ADMIN).args(["-X", "u:ann"]), "u:ann");
         accepted(&ours, command(ANN).args(["-X", "u:ann"]), "u:ann");
-        refused(&ours, command(ANN).args(["-X", "u:admin"]), "(50)");
+        refused(
+            &ours,
+            command(ANN).args(["-X", "u:admin"]),
+            "Not authorized",
+        );
     }
 }
 
@@ -118,7 +122,7 @@ fn ldapwhoami_with_external() {
         ("LDAPTLS_KEY", ann.key_file()),
     ]);
     accepted(&ours, &mut certified, "dn:CN=ann,O=Example");
-    refused(&ours, certified.args(["-X", "u:admin"]), "(50)");
+    refused(&ours, certified.args(["-X", "u:admin"]), "Not authorized");
 
     let own = ldapi::client_connection();
     let own = format!("dn:{}", own.external_identity().unwrap());

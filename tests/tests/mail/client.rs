@@ -147,6 +147,25 @@ fn mechanisms_come_from_both_forms_of_ehlo() {
 }
 
 #[test]
+fn an_echo_of_the_password_stays_out_of_the_error() {
+    let imap = "C: sasl1 AUTHENTICATE LOGIN
+        S: + VXNlcm5hbWU6
+        C: YW5u
+        S: + UGFzc3dvcmQ6
+        C: cGVuY2ls
+        S: cGVuY2ls BAD Missing command";
+    let smtp = r#"C: AUTH PLAIN AGFubgBwZW5jaWw=
+        S: 500 5.5.1 Command unrecognized: "AUTH PLAIN AGFubgBwZW5jaWw=""#;
+    for (result, end) in [
+        (auth(Imap, "LOGIN", imap), "but got: (our response)"),
+        (auth(Smtp, "PLAIN", smtp), "AUTH PLAIN (our response)"),
+    ] {
+        let error = result.unwrap_err().to_string();
+        assert!(error.ends_with(end), "{error}");
+    }
+}
+
+#[test]
 fn refusals_keep_their_kind_and_text() {
     use ErrorKind::*;
     for (reply, kind) in [

@@ -111,7 +111,9 @@ fn imap_refusals_leave_room_for_a_login() {
         C: e AUTHENTICATE X-RARE
         S: e NO [CANNOT] Mechanism not available
         C: f AUTHENTICATE PLAIN =
-        S: f NO [CLIENTBUG] Malformed message
+        S: f BAD [CLIENTBUG] Malformed message
+        C: f AUTHENTICATE CRAM-MD5 YW5u
+        S: f BAD [CLIENTBUG] Malformed message
         C: g SELECT INBOX
         S: g BAD Unknown command, or one that needs a login
         C: \x1b+ NOOP
@@ -186,7 +188,7 @@ fn passwords_are_refused_in_the_clear() {
         S: b NO [PRIVACYREQUIRED] LOGIN is disabled on this connection
         C: c AUTHENTICATE PLAIN AGFubgBwZW5jaWw=
         S: c NO [PRIVACYREQUIRED] Encryption required";
-    let smtp = "C: AUTH PLAIN AGFubgBwZW5jaWw=\nS: 538 5.7.11 Encryption required";
+    let smtp = "C: AUTH PLAIN AGFubgBwZW5jaWw=\nS: 504 5.5.4 Encryption required";
     for (protocol, transcript) in [(Imap, imap), (Smtp, smtp)] {
         let server = protocol.server().mechanisms("PLAIN CRAM-MD5");
         let result = play_with(protocol, server, &ServerOptions::new(), transcript);

@@ -59,6 +59,21 @@ fn logins_bind_with_the_exporter_unless_another_type_is_chosen() {
 }
 
 #[test]
+fn tls_keeps_the_sasl_host_and_forgets_an_earlier_identity() {
+    let ca = Ca::new();
+    let before = Connection::cleartext().with_host("mail.test");
+    let before = before.with_external_identity("CN=ann");
+    let server = ServerOptions::new().starttls(server_tls(&ca));
+    let serving = Imap.serve(Blocking, Imap.server(), &server.connection(before.clone()));
+    let greeted = imap::connect(dial(serving.port), &starttls(&ca).connection(before)).unwrap();
+    assert!(!greeted.mechanisms().contains(&"EXTERNAL".into()));
+
+    let ann = Imap.ann("DIGEST-MD5", PASSWORD).build().unwrap();
+    greeted.login(&ann).unwrap().logout().unwrap();
+    assert_eq!(serving.outcome().unwrap().host(), "mail.test");
+}
+
+#[test]
 fn the_end_point_hash_follows_the_signature() {
     type Hash = fn(&[u8]) -> Option<Vec<u8>>;
     let cases: [(Signature, Hash); 3] = [
