@@ -4,7 +4,7 @@ use std::ffi::{CStr, CString, OsStr, OsString};
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use sasl_core::{Error, ErrorKind, Query, Result, Secret};
 
@@ -89,7 +89,7 @@ impl Credentials {
         Self::from_source(Source::Account(Account {
             principal,
             key,
-            tickets: Mutex::new(None),
+            last: Mutex::new(None),
         }))
     }
 
@@ -156,8 +156,15 @@ enum Source {
 struct Account {
     principal: String,
     key: Key,
-    /// The current tickets, and when to replace them.
-    tickets: Mutex<Option<(Arc<MemoryCache>, SystemTime)>>,
+    last: Mutex<Option<Attempt>>,
+}
+
+/// How a login to the KDC ended.
+enum Attempt {
+    /// The tickets, and when to replace them.
+    Granted(Arc<MemoryCache>, SystemTime),
+    /// Why it failed, and when.
+    Failed(Error, Instant),
 }
 
 #[derive(Debug)]
@@ -168,16 +175,24 @@ enum Key {
 
 impl Account {
     fn tickets(&self) -> Result<Arc<MemoryCache>> {
+        let asked = Instant::now();
         // Held during the wait, so that a burst of logins asks the KDC once.
-        let mut tickets = self.tickets.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
         let now = SystemTime::now();
-        if let Some((cache, _)) = tickets.as_ref().filter(|(_, stale)| now < *stale) {
-            return Ok(Arc::clone(cache));
+        match &*last {
+            Some(Attempt::Granted(cache, stale)) if now < *stale => return Ok(Arc::clone(cache)),
+            // Otherwise each in the queue would sit out a time-out of its own, or count towards
+            // locking the account.
+            Some(Attempt::Failed(error, ended)) if asked < *ended => return Err(error.clone()),
+            _ => {}
         }
         let cache = Arc::new(MemoryCache::new()?);
-        let lifetime = self.log_in(&cache)?;
-        *tickets = Some((Arc::clone(&cache), now + lifetime / 2));
-        Ok(cache)
+        let lifetime = self.log_in(&cache);
+        *last = Some(match &lifetime {
+            Ok(lifetime) => Attempt::Granted(Arc::clone(&cache), now + *lifetime / 2),
+            Err(error) => Attempt::Failed(error.clone(), Instant::now()),
+        });
+        lifetime.map(|_| cache)
     }
 
     fn log_in(&self, cache: &MemoryCache) -> Result<Duration> {

@@ -22,6 +22,10 @@
 //!
 //! The crate links to MIT Kerberos 1.19 or later, which takes its realms from `krb5.conf`. Building
 //! it needs that library's headers and libclang (`libkrb5-dev` and `libclang-dev` on Debian).
+//!
+//! By default that library asks DNS for a server's real name, so whoever forges the answer picks
+//! which of the realm's services a client trusts (RFC 4752 section 5). Prevent it with
+//! `dns_canonicalize_hostname = false` in the client's `krb5.conf`.
 
 mod acceptor;
 mod binding;

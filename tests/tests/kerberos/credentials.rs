@@ -1,6 +1,8 @@
 //! Where a client's tickets come from, and what it says when it has none.
 
 use std::net::TcpListener;
+use std::sync::mpsc;
+use std::thread;
 use std::time::Duration;
 
 use saslkit::ErrorKind;
@@ -203,5 +205,32 @@ fn a_silent_kdc_does_not_stall_a_single_threaded_runtime() {
             login.await.unwrap()
         });
         assert_says(&error, &["SILENT.TEST", "krb5.conf"]);
+    });
+}
+
+#[test]
+fn logins_that_wait_for_the_kdc_together_share_its_failure() {
+    const LOGINS: usize = 16;
+
+    in_realm(|_| {
+        let kdc = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = kdc.local_addr().unwrap();
+        configure(&format!("[realms]\nSLOW.TEST = {{\nkdc = {address}\n}}\n"));
+        let (count, requests) = mpsc::channel();
+        thread::spawn(move || {
+            for request in kdc.incoming() {
+                count.send(()).unwrap();
+                thread::sleep(Duration::from_secs(1));
+                drop(request);
+            }
+        });
+
+        let client = client_with("imap", Credentials::password("ann@SLOW.TEST", "pencil"));
+        let fail = || assert_says(&cannot_start("GSSAPI", client.clone()), &["SLOW.TEST"]);
+        thread::scope(|scope| (0..LOGINS).for_each(|_| drop(scope.spawn(fail))));
+        assert!((1..LOGINS).contains(&requests.try_iter().count()));
+
+        fail();
+        assert!(requests.try_recv().is_ok(), "a later login tries again");
     });
 }
