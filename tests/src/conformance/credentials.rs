@@ -105,7 +105,8 @@ pub(super) fn a_proof_right_only_at_its_start_is_refused(case: &Case) {
 }
 
 pub(super) fn a_recorded_proof_is_refused_elsewhere(case: &Case) {
-    if case.accounts.is_none() || case.has(Feature::Plaintext) {
+    let has_proof = case.accounts.is_some() || case.has(Feature::Mutual);
+    if !has_proof || case.has(Feature::Plaintext) {
         return;
     }
     let mut responses = case.open().run().responses.into_iter();
@@ -114,8 +115,14 @@ pub(super) fn a_recorded_proof_is_refused_elsewhere(case: &Case) {
         .by_ref()
         .take(server.is_client_first().into())
         .next();
-    let _challenge = server.start(initial.as_deref()).unwrap();
-    let error = server.step(&responses.next().unwrap()).unwrap_err();
+    let error = match server.start(initial.as_deref()) {
+        // A Kerberos ticket is a proof already.
+        Err(error) if case.accounts.is_none() => error,
+        challenge => {
+            let _challenge = challenge.unwrap();
+            server.step(&responses.next().unwrap()).unwrap_err()
+        }
+    };
     assert_eq!(error.kind(), ErrorKind::BadCredentials);
 }
 

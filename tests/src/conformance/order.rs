@@ -62,12 +62,8 @@ pub(super) fn a_wrong_proof_from_the_server_is_refused(case: &Case) {
             }
         });
         assert!(!exchange.client.is_success());
-        if case.accounts.is_some() {
-            assert_eq!(
-                exchange.client.error().unwrap().kind(),
-                ErrorKind::ServerNotVerified
-            );
-        }
+        let error = exchange.client.error().unwrap();
+        assert_eq!(error.kind(), ErrorKind::ServerNotVerified);
     }
 }
 

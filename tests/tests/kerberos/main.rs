@@ -3,6 +3,7 @@
 #![cfg(feature = "kerberos")]
 
 mod binding;
+mod conformance;
 mod credentials;
 mod layer;
 mod login;
