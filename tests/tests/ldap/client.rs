@@ -1,5 +1,7 @@
 //! The client's driver.
 
+use std::io::Read;
+
 use saslkit::ldap::{self, Control, Greeted, ResultCode, Search};
 use saslkit::query::Password;
 use saslkit::tls::ClientTls;
@@ -91,16 +93,26 @@ fn a_bad_challenge_aborts_the_bind() {
     assert!(script.output.ends_with(b"\xa3\x02\x04\x00"));
 }
 
-#[test]
-fn a_bind_that_is_dropped_half_way_breaks_the_connection() {
+#[tokio::test]
+async fn a_bind_that_is_dropped_half_way_breaks_the_connection() {
+    let mut responses = Vec::new();
     let mut script = script(&[bound(2, 14, "<1.2@localhost>")]);
-    let mut login = connect(&mut script).anonymous();
+    script.read_to_end(&mut responses).unwrap();
+    let stream = tokio::io::join(&responses[..], tokio::io::sink());
+    let greeted = ldap::connect_async(stream, &ClientOptions::new()).await;
+    let mut login = greeted.unwrap().anonymous();
+
+    let (ask, mut asked) = tokio::sync::mpsc::unbounded_channel();
     let client = saslkit::client("ldap", "localhost").mechanisms("CRAM-MD5");
-    let client = client.user("ann");
-    let client = client.async_callback(|_: Password| std::future::pending());
-    // A blocking call drops the bind as soon as a callback waits.
-    let error = login.rebind(&client.build().unwrap()).unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::Misuse);
+    let client = client.user("ann").async_callback(move |_: Password| {
+        ask.send(()).unwrap();
+        std::future::pending()
+    });
+    let client = client.build().unwrap();
+    tokio::select! {
+        result = login.rebind_async(&client) => panic!("{result:?}"),
+        _ = asked.recv() => {}
+    }
     assert!(!login.is_usable());
 }
 

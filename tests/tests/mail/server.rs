@@ -1,6 +1,7 @@
 //! Our servers against scripted clients.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use saslkit::oauth::{Verdict, VerifyToken};
 use saslkit::prelude::*;
 use saslkit::query::{InsecureNonce, VerifyPassword};
 use saslkit::store::MemoryStore;
@@ -239,13 +240,15 @@ fn failures_and_commands_are_limited() {
 
 #[test]
 fn lines_are_limited_but_hold_a_64_kib_message() {
-    let password = "p".repeat(64 * 1024);
+    let token = "t".repeat(64 * 1024);
     let server = || {
-        let check = |query: VerifyPassword| Ok(query.password().expose().len() == 64 * 1024);
-        Smtp.server().callback(check)
+        Smtp.server().callback(|query: VerifyToken| {
+            assert_eq!(query.token().expose().len(), 64 * 1024);
+            Ok(Verdict::accept("ann"))
+        })
     };
-    let response = BASE64_STANDARD.encode(format!("\0ann\0{password}"));
-    let exchange = format!("C: AUTH PLAIN\nS: 334_\nC: {response}\n");
+    let response = BASE64_STANDARD.encode(format!("n,,\x01auth=Bearer {token}\x01\x01"));
+    let exchange = format!("C: AUTH OAUTHBEARER\nS: 334_\nC: {response}\n");
     let success = exchange.clone() + "S: 235 2.7.0 Authentication successful";
     play(Smtp, server(), &success).unwrap();
 
