@@ -140,14 +140,16 @@ impl ServerBind {
         else {
             return String::new();
         };
-        // A user's own name gets a prefix even if it seems to have one.
-        let own = Some(identity) == login.authcid();
-        let prefix = match own {
-            true if login.is_external() => DN_PREFIX,
-            false if identity.starts_with(USER_PREFIX) || identity.starts_with(DN_PREFIX) => "",
-            _ => USER_PREFIX,
-        };
-        [prefix, identity].concat()
+        // The identity can't tell its own form: a user's name may seem to have a prefix.
+        let authzid = login.authzid().unwrap_or_default();
+        if authzid.starts_with(DN_PREFIX) {
+            return authzid.to_owned();
+        }
+        let own = Some(identity) == login.authcid() && !authzid.starts_with(USER_PREFIX);
+        match own && login.is_external() {
+            true => [DN_PREFIX, identity].concat(),
+            false => [USER_PREFIX, identity].concat(),
+        }
     }
 
     /// How many binds have failed, or were given up half way. Close the connection after a few.

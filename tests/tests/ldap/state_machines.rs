@@ -60,6 +60,8 @@ fn who_am_i_names_the_identity_in_effect() {
         ("u:boss", "u:boss"),
         ("boss", "u:boss"),
         ("dn:cn=boss", "dn:cn=boss"),
+        ("u:dn:cn=boss", "u:dn:cn=boss"),
+        ("u:u:boss", "u:u:boss"),
         ("dn:ann", ""),
     ] {
         let _ = bind.sasl("PLAIN", Some(format!("{authzid}\0ann\0pencil").as_bytes()));
