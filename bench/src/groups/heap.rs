@@ -1,0 +1,54 @@
+//! The memory of a server's session that waits for the client's SCRAM proof.
+
+use anyhow::{Result, ensure};
+
+use crate::account::PASSWORD;
+use crate::parties::{CYRUS, Client, GSASL, Keys, OURS, RSASL, SCRAM, Server, Turn};
+use crate::parties::{cyrus, gsasl, malloc, ours, rsasl};
+use crate::report;
+use crate::row::Goal;
+
+const SESSIONS: usize = 10_000;
+const MUST: f64 = 1024.0;
+const AIM: f64 = 500.0;
+
+pub(crate) fn run() -> Result<()> {
+    let ours = bytes_each(&ours::Server::new(SCRAM)?)?;
+    let peers = [
+        (CYRUS, bytes_each(&cyrus::Server::new(SCRAM, 0)?)?),
+        (GSASL, bytes_each(&gsasl::Server::new(SCRAM)?)?),
+        (RSASL, bytes_each(&rsasl::Server::new(SCRAM)?)?),
+    ];
+    report::table(
+        "Heap per server session in mid-SCRAM",
+        "By malloc's own count, so with its headers and padding, and with the session's handle.",
+        &["Server", "Bytes", "Must reach", "Aim", "Verdict"],
+    );
+    let verdict = Goal::must(-MUST).aim(-AIM).verdict(-ours);
+    let [bytes, must, aim] = [ours, MUST, AIM].map(report::number);
+    report::line(&[OURS, &bytes, &must, &aim, verdict]);
+    for (name, bytes) in peers {
+        report::line(&[name, &report::number(bytes), "", "", ""]);
+    }
+    Ok(())
+}
+
+fn bytes_each(server: &impl Server) -> Result<f64> {
+    let (mut first, mut challenge) = (Vec::new(), Vec::new());
+    ours::Client::new(SCRAM, PASSWORD, Keys::Cold)?.start(&mut first)?;
+    let mut open = || {
+        challenge.clear();
+        let (session, turn) = server.start(Some(&first), &mut challenge)?;
+        ensure!(turn == Turn::Challenge, "a login ended as {turn:?}");
+        Ok(session)
+    };
+    // What a library sets up at its first login is not a session's.
+    open()?;
+
+    let before = malloc::bytes_in_use();
+    let mut sessions = Vec::with_capacity(SESSIONS);
+    for _ in 0..SESSIONS {
+        sessions.push(open()?);
+    }
+    Ok((malloc::bytes_in_use() - before) as f64 / sessions.len() as f64)
+}

@@ -1,0 +1,100 @@
+//! A bare LDAP bind, which can wait after its first reply and reads no root DSE.
+
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use rasn_ldap::{
+    AuthenticationChoice, BindRequest, BindResponse, LdapMessage, ProtocolOp, ResultCode,
+    SaslCredentials, UnbindRequest,
+};
+use saslkit::ClientSession;
+use socket2::SockRef;
+
+use crate::parties::{Client, Turn, ours};
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_REPLY_LEN: usize = 1024;
+
+pub(super) struct Bind {
+    link: Link,
+    session: Box<dyn ClientSession>,
+    reply: BindResponse,
+}
+
+impl Bind {
+    /// Connects, sends the first message and reads the reply.
+    pub(super) fn start(address: SocketAddr, client: &ours::Client) -> Result<Self> {
+        let (mut link, mut first) = (Link::open(address)?, Vec::new());
+        let session = client.start(&mut first)?;
+        let reply = link.bind(session.mechanism(), &first)?;
+        Ok(Self {
+            link,
+            session,
+            reply,
+        })
+    }
+
+    /// Goes on to the end, unbinds and closes. The session limits the number of steps.
+    pub(super) fn finish(mut self) -> Result<Turn> {
+        let turn = loop {
+            let data = self.reply.server_sasl_creds.as_deref();
+            match self.reply.result_code {
+                ResultCode::SaslBindInProgress => {
+                    let response = self.session.step(data.unwrap_or_default())?;
+                    self.reply = self.link.bind(self.session.mechanism(), &response)?;
+                }
+                ResultCode::Success => {
+                    self.session.finish(data)?;
+                    break Turn::Accepted;
+                }
+                ResultCode::InvalidCredentials => break Turn::Refused,
+                code => bail!("{code:?}: {}", *self.reply.diagnostic_message),
+            }
+        };
+        self.link.send(ProtocolOp::UnbindRequest(UnbindRequest))?;
+        Ok(turn)
+    }
+}
+
+struct Link {
+    stream: TcpStream,
+    last_id: u32,
+}
+
+impl Link {
+    fn open(address: SocketAddr) -> Result<Self> {
+        let stream = TcpStream::connect_timeout(&address, TIMEOUT)?;
+        stream.set_read_timeout(Some(TIMEOUT))?;
+        stream.set_nodelay(true)?;
+        // Closing with a reset leaves no TIME_WAIT, which would soon use up the ephemeral ports.
+        SockRef::from(&stream).set_linger(Some(Duration::ZERO))?;
+        Ok(Self { stream, last_id: 0 })
+    }
+
+    fn bind(&mut self, mechanism: &str, message: &[u8]) -> Result<BindResponse> {
+        let credentials = SaslCredentials::new(mechanism.into(), Some(message.into()));
+        let request = BindRequest::new(3, "".into(), AuthenticationChoice::Sasl(credentials));
+        self.send(ProtocolOp::BindRequest(request))?;
+
+        let (mut buffer, mut len) = ([0; MAX_REPLY_LEN], 0);
+        loop {
+            let read = self.stream.read(&mut buffer[len..])?;
+            ensure!(read > 0, "the server hung up, or its reply is not LDAP");
+            len += read;
+            if let Ok(reply) = rasn::ber::decode::<LdapMessage>(&buffer[..len]) {
+                match reply.protocol_op {
+                    ProtocolOp::BindResponse(response) => return Ok(response),
+                    other => bail!("the server answered a bind with {other:?}"),
+                }
+            }
+        }
+    }
+
+    fn send(&mut self, operation: ProtocolOp) -> Result<()> {
+        self.last_id += 1;
+        let bytes = rasn::ber::encode(&LdapMessage::new(self.last_id, operation))?;
+        Ok(self.stream.write_all(&bytes)?)
+    }
+}

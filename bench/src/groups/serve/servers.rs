@@ -1,0 +1,124 @@
+//! The two servers. Each has stored keys for SCRAM, or the clear password for PLAIN.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+use saslkit_tests::peers::{Daemon, Run, Site, program};
+
+use crate::account::{HOST, PASSWORD, USER, rfc5803};
+use crate::parties::SCRAM;
+
+const SUFFIX: &str = "dc=example,dc=org";
+
+/// Builds the `saslkit` program as its users would, and returns its path.
+pub(super) fn build_program() -> Result<PathBuf> {
+    let status = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+        .args([
+            "build",
+            "--release",
+            "--package",
+            "saslkit-cli",
+            "--manifest-path",
+        ])
+        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml"))
+        .status()
+        .context("cannot run cargo")?;
+    ensure!(status.success(), "the saslkit program did not build");
+    Ok(env::current_exe()?.with_file_name("saslkit"))
+}
+
+/// A running server, which is stopped on drop.
+pub(super) struct LdapServer {
+    pub(super) name: &'static str,
+    pub(super) address: SocketAddr,
+    pub(super) id: u32,
+    _daemon: Daemon,
+}
+
+impl LdapServer {
+    /// Ours, then slapd.
+    pub(super) fn both(saslkit: &Path, mechanism: &str) -> Result<[Self; 2]> {
+        Ok([
+            Self::start("saslkit", |site, url| serve(saslkit, site, url, mechanism))?,
+            Self::start("slapd", |site, url| slapd(site, url, mechanism))?,
+        ])
+    }
+
+    fn start(name: &'static str, prepare: impl Fn(&Site, &str) -> Command) -> Result<Self> {
+        let (daemon, address) = Daemon::start(name, |site| {
+            let address = SocketAddr::from((Ipv4Addr::LOCALHOST, site.port()));
+            let server = prepare(site, &format!("ldap://{address}"));
+            // The shell notes the id that the server then takes over.
+            let mut shell = Command::new("sh");
+            shell
+                .args(["-c", r#"echo $$ >"$0" && exec "$@""#])
+                .arg(site.path("id"));
+            shell.arg(server.get_program()).args(server.get_args());
+            (shell, address)
+        });
+        Ok(Self {
+            name,
+            address,
+            id: fs::read_to_string(daemon.site().path("id"))?
+                .trim()
+                .parse()?,
+            _daemon: daemon,
+        })
+    }
+}
+
+fn serve(saslkit: &Path, site: &Site, url: &str, mechanism: &str) -> Command {
+    let secret = match mechanism {
+        SCRAM => rfc5803(),
+        _ => format!("{{PLAIN}}{PASSWORD}"),
+    };
+    let mut command = Command::new(saslkit);
+    command.args(["serve", url, "--host", HOST, "--allow-plaintext", "--users"]);
+    command.arg(site.write("users", format!("{USER}:{secret}\n")));
+    command
+}
+
+/// Unlike the tests' slapd, this one logs nothing, has no access rules and maps a name to its
+/// entry with no search.
+fn slapd(site: &Site, url: &str, mechanism: &str) -> Command {
+    let data = site.create_dir("data");
+    let data = data.display();
+    // Debian's schemas lack the attribute of RFC 3112, in which Cyrus SASL looks for SCRAM keys.
+    let config = format!(
+        r#"include /etc/ldap/schema/core.schema
+include /etc/ldap/schema/cosine.schema
+attributetype ( 1.3.6.1.4.1.4203.1.3.4 NAME 'authPassword'
+  EQUALITY octetStringMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
+modulepath /usr/lib/ldap
+moduleload back_mdb
+loglevel 0
+sasl-host {HOST}
+sasl-secprops none
+authz-regexp "^uid=([^,]+),.*cn=auth$" "uid=$1,{SUFFIX}"
+
+database mdb
+suffix "{SUFFIX}"
+directory {data}
+"#
+    );
+    let secret = match mechanism {
+        SCRAM => format!("authPassword: {}", rfc5803()),
+        _ => format!("userPassword: {PASSWORD}"),
+    };
+    let entries = format!(
+        "dn: {SUFFIX}\nobjectClass: domain\ndc: example\n\n\
+         dn: uid={USER},{SUFFIX}\nobjectClass: account\nobjectClass: extensibleObject\n\
+         uid: {USER}\n{secret}\n"
+    );
+    let config = site.write("slapd.conf", config);
+    let mut slapadd = program("slapadd", "slapd");
+    slapadd.args(["-q", "-f"]).arg(&config);
+    slapadd.run_with(entries).expect_success();
+
+    let mut command = program("slapd", "slapd");
+    command.args(["-d", "0", "-h", url, "-f"]).arg(config);
+    command
+}
