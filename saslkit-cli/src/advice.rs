@@ -7,6 +7,21 @@ use saslkit::{Error, ErrorKind, MissingQuery, Obstacle, Rejection};
 
 use crate::kerberos;
 
+/// What the library says in running text, and what we say instead.
+const PHRASES: [(&str, &str); 5] = [
+    ("`Builder::alias`", "--host"),
+    ("answer `UseKeytab`", "give --keytab"),
+    ("answer `oauth::VerifyToken`", "give --tokens"),
+    (
+        "`mysql` feature of saslkit",
+        "program to be built with `--features mysql`",
+    ),
+    (
+        "`postgres` feature of saslkit",
+        "program to be built with `--features postgres`",
+    ),
+];
+
 /// An error without its rejections, which [`for_rejections`] words.
 pub(crate) fn cause(error: &Error) -> String {
     reword(format!("{error:#}").lines().next().unwrap_or_default())
@@ -16,7 +31,8 @@ pub(crate) fn cause(error: &Error) -> String {
 pub(crate) fn reword(text: &str) -> String {
     // A server's refusal has its rejection after the offer. `serve` explains those as it starts.
     let text = text.find("] | ").map_or(text, |end| &text[..=end]);
-    text.replace("`Builder::alias`", "--host")
+    let reword = |text: String, (api, flag): &(&str, &str)| text.replace(api, flag);
+    PHRASES.iter().fold(text.into(), reword)
 }
 
 /// One line for each reason, with the mechanisms that it rules out.

@@ -5,7 +5,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use saslkit::prelude::*;
-use saslkit::store::{Sasldb, Scheme, Sqlite};
+use saslkit::store::{Database, Sasldb, Scheme};
 use saslkit::{Builder, Server};
 
 use crate::failure::{Failure, Outcome};
@@ -16,7 +16,7 @@ const DEFAULT_FILE: &str = "/var/lib/saslkit/users.db";
 /// The flag that names a store to list or to change.
 #[derive(clap::Args)]
 pub(crate) struct StoreFlag {
-    /// The store [default: $SASLKIT_DB, or else /var/lib/saslkit/users.db]
+    /// An SQLite file, or a postgres:// or mysql:// URL [default: $SASLKIT_DB, or else /var/lib/saslkit/users.db]
     #[arg(short = 'f', value_name = "F-OR-URL")]
     pub(crate) file: Option<PathBuf>,
 }
@@ -38,26 +38,33 @@ impl LegacyFlag {
     }
 }
 
-pub(crate) struct Database(PathBuf);
+/// A file's name or a URL. No message may quote a URL, which can have a password in it.
+pub(crate) struct Place(PathBuf);
 
-impl Database {
+impl Place {
     /// The store that is named, or else the default one.
-    pub(crate) fn at(name: Option<&Path>) -> Self {
+    pub(crate) fn of(name: Option<&Path>) -> Self {
         let from_env = || std::env::var_os("SASLKIT_DB").filter(|name| !name.is_empty());
         let name = name.map(Into::into).or_else(from_env);
         Self(name.unwrap_or_else(|| DEFAULT_FILE.into()).into())
     }
 
-    pub(crate) fn exists(&self) -> bool {
-        !matches!(fs::exists(&self.0), Ok(false))
+    /// Whether this is surely no URL, and no such file exists.
+    pub(crate) fn is_missing(&self) -> bool {
+        !self.0.to_string_lossy().contains(':') && matches!(fs::exists(&self.0), Ok(false))
     }
 
-    pub(crate) fn open(&self) -> Outcome<Box<dyn WritableStore>> {
-        self.check_exists()?;
-        Ok(Box::new(Sqlite::open(&self.0)?))
+    pub(crate) fn open(&self) -> Outcome<Database> {
+        if self.is_missing() {
+            return Err(
+                Failure::new(format!("there is no store at {}", self.0.display()))
+                    .hint("check the name, or make one with `saslkit passwd` or `saslkit import`"),
+            );
+        }
+        Ok(Database::open(&self.0)?)
     }
 
-    pub(crate) fn open_or_create(&self) -> Outcome<Box<dyn WritableStore>> {
+    pub(crate) fn open_or_create(&self) -> Outcome<Database> {
         if self.0 == Path::new(DEFAULT_FILE) {
             let made = DirBuilder::new()
                 .recursive(true)
@@ -68,25 +75,14 @@ impl Database {
                     .hint("name another store with -f, or run as root")
             })?;
         }
-        Ok(Box::new(Sqlite::open_or_create(&self.0)?))
+        Ok(Database::open_or_create(&self.0)?)
     }
 
     /// Gives the store to a server, which may also read a sasldb in place.
     pub(crate) fn serve(&self, builder: Builder<Server>) -> Outcome<Builder<Server>> {
-        self.check_exists()?;
         match Sasldb::open(&self.0) {
             Ok(sasldb) => Ok(builder.store(sasldb)),
-            Err(_) => Ok(builder.store(Sqlite::open(&self.0)?)),
+            Err(_) => Ok(builder.store(self.open()?)),
         }
-    }
-
-    fn check_exists(&self) -> Outcome {
-        if self.exists() {
-            return Ok(());
-        }
-        Err(
-            Failure::new(format!("there is no store at {}", self.0.display()))
-                .hint("check the name, or make one with `saslkit passwd` or `saslkit import`"),
-        )
     }
 }

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use saslkit::store::Import;
 use tracing::Level;
 
-use crate::database::{Database, LegacyFlag};
+use crate::database::{LegacyFlag, Place};
 use crate::failure::{Failure, Outcome};
 use crate::{input, log, output};
 
@@ -35,12 +35,12 @@ pub(crate) fn run(args: &Args) -> Outcome {
     // A mistyped source must not leave an empty store behind.
     fs::metadata(&args.source)
         .map_err(|error| Failure::new(format!("can't read {}: {error}", args.source.display())))?;
-    let store = Database::at(Some(&args.file)).open_or_create()?;
+    let store = Place::of(Some(&args.file)).open_or_create()?;
     let summary = Import::new(&args.source)
         .realm(realm.unwrap_or_default())
         .schemes(args.legacy.schemes())
         .progress(progress_bar())
-        .run(&*store)
+        .run(&store)
         .map_err(|error| Failure::from(error).hint("no user was imported"))?;
     Ok(summary.to_string().lines().try_for_each(output::line)?)
 }

@@ -1,10 +1,11 @@
 //! `saslkit passwd`, with the flags of Cyrus SASL's `saslpasswd2`.
 
 use clap::ArgAction;
-use saslkit::store::Secrets;
+use saslkit::prelude::*;
+use saslkit::store::{AppConf, Secrets};
 use tracing::Level;
 
-use crate::database::{Database, LegacyFlag, StoreFlag};
+use crate::database::{LegacyFlag, Place, StoreFlag};
 use crate::failure::{Failure, Outcome};
 use crate::{input, log};
 
@@ -28,7 +29,7 @@ pub(crate) struct Args {
     /// The realm of a name without @; with none, the user belongs to the server's realm
     #[arg(short = 'u', value_name = "REALM")]
     realm: Option<String>,
-    /// The application's name
+    /// The application; if it has an APP.conf, its store must be named with -f
     #[arg(short = 'a', value_name = "APP")]
     app: Option<String>,
     #[command(flatten)]
@@ -43,9 +44,19 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> Outcome {
     log::start(Level::WARN, false);
     let user = input::user(&args.user, args.realm.as_deref())?;
-    let database = Database::at(args.store.file.as_deref());
+    // saslpasswd2 would write to the store that the file names, and not to the default one.
+    if let (Some(app), None) = (&args.app, &args.store.file)
+        && let Ok(config) = AppConf::find(app)
+    {
+        let cause = format!(
+            "passwd can't take its store from {}",
+            config.path().display()
+        );
+        return Err(Failure::usage(cause).hint("name the store with -f"));
+    }
+    let place = Place::of(args.store.file.as_deref());
     if args.delete {
-        if database.open()?.remove(&user)? {
+        if place.open()?.remove(&user)? {
             return Ok(());
         }
         return Err(
@@ -54,15 +65,14 @@ pub(crate) fn run(args: &Args) -> Outcome {
         );
     }
     // A foreign file is refused before the prompt, and a new one is made only after it.
-    let existing = database
-        .exists()
-        .then(|| database.open_or_create())
+    let existing = (!place.is_missing())
+        .then(|| place.open_or_create())
         .transpose()?;
     let secrets = Secrets::derive(
         args.legacy.schemes(),
         &user,
         &input::new_password(args.pipe)?,
     )?;
-    let store = existing.map_or_else(|| database.open_or_create(), Ok)?;
+    let store = existing.map_or_else(|| place.open_or_create(), Ok)?;
     Ok(store.set(&user, &secrets)?)
 }

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use clap::ArgAction;
+use saslkit::prelude::*;
 use saslkit::store::Scheme;
 use tracing::Level;
 
-use crate::database::{Database, StoreFlag};
+use crate::database::{Place, StoreFlag};
 use crate::failure::Outcome;
 use crate::{log, output};
 
@@ -26,7 +27,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> Outcome {
     log::start(Level::WARN, false);
     let name = args.store.file.as_deref().or(args.name.as_deref());
-    Ok(Database::at(name).open()?.list(&mut |user, secrets| {
+    Ok(Place::of(name).open()?.list(&mut |user, secrets| {
         let schemes = secrets.iter().map(|secret| secret.scheme());
         let mut kinds: Vec<_> = schemes.map(|it| it.map_or("hash", Scheme::name)).collect();
         kinds.dedup();

@@ -131,10 +131,29 @@ fn a_real_sasldb_is_served_imported_and_never_overwritten() {
         .exits(0)
         .prints("imported 2 users");
     folder.run("users db").prints("zoé@example.org: SCRAM");
-    for db in ["sasldb", "db"] {
-        let server = folder.serve(&format!("imap://127.0.0.1:0 --db {db} --realm example.org"));
+    folder.write("imapd.conf", "sasldb_path: sasldb\n");
+    for source in ["--db sasldb", "--db db", "--config imapd.conf"] {
+        let server = folder.serve(&format!("imap://127.0.0.1:0 {source} --realm example.org"));
         for mechanism in ["SCRAM-SHA-256", "CRAM-MD5", "DIGEST-MD5"] {
             folder.check_login(&server.url, &format!("--mechanism {mechanism}"));
         }
     }
+}
+
+#[test]
+fn a_config_has_the_default_realm_of_saslpasswd2() {
+    let folder = Folder::new();
+    peer(
+        &folder,
+        "saslpasswd2",
+        "sasl2-bin",
+        "-f ./sasldb ann",
+        "pencil",
+    )
+    .exits(0);
+    folder.write("imapd.conf", "sasldb_path: sasldb\n");
+    folder.check_login(
+        &folder.serve("imap://localhost:0 --config imapd.conf").url,
+        "",
+    );
 }

@@ -140,3 +140,45 @@ fn import_carries_all_or_nothing_and_names_what_it_left() {
     let server = folder.serve("imap://127.0.0.1:0 --db db --realm a.test");
     folder.check_login(&server.url, "--mechanism DIGEST-MD5");
 }
+
+#[test]
+fn a_config_sets_the_server_up_and_warns_with_lines() {
+    let folder = Folder::new();
+    folder.feed("passwd -f db ann", "pencil").exits(0);
+    let store = "auxprop_plugin: sql\nsql_engine: sqlite3\nsql_database: db\n";
+    folder.write(
+        "app.conf",
+        format!("{store}mech_list: scram-sha-1 NTLM XOAUTH2\ncolour: red\n"),
+    );
+    let server = folder.serve("smtp://127.0.0.1:0 --config app.conf");
+    assert_eq!(
+        folder.check_login(&server.url, "")["mechanism"],
+        "SCRAM-SHA-1"
+    );
+    for warning in ["app.conf:4: ", "NTLM", "--tokens", "app.conf:5: "] {
+        assert!(server.log().contains(warning), "{}", server.log());
+    }
+
+    folder.feed("passwd -a app ann", "pencil").fails(2, "-f");
+    folder.write("app.conf", "\npwcheck_method: alwaystrue\n");
+    folder
+        .run("serve smtp://127.0.0.1:0 --config app.conf")
+        .fails(3, "app.conf:2");
+}
+
+#[test]
+fn no_error_shows_a_databases_password() {
+    let folder = Folder::new();
+    for command in [
+        "users",
+        "passwd ann -f",
+        "import users -f",
+        "serve imap://127.0.0.1:0 --db",
+    ] {
+        for start in ["postgres://", "mysql://", "oracle://", "postgres:"] {
+            let url = format!("{start}sasl:hunter2@127.0.0.1:0/mail");
+            let ran = folder.feed(&format!("{command} {url}"), "pencil").exits(3);
+            assert!(!ran.stderr.contains("hunter2"), "{ran:#?}");
+        }
+    }
+}

@@ -42,6 +42,7 @@ impl Folder {
             .args(arguments.split_whitespace())
             .current_dir(&self.0);
         command.env("SASLKIT_DB", "default.db");
+        command.env("SASL_CONF_PATH", ".");
         command
     }
 

@@ -6,25 +6,28 @@ use std::path::{Path, PathBuf};
 use saslkit::mechanism::Side;
 use saslkit::oauth::VerifyToken;
 use saslkit::prelude::*;
-use saslkit::store::UsersFile;
+use saslkit::store::{AppConf, UsersFile};
 use saslkit::tls::ServerTls;
 use saslkit::{Builder, Server, ServerOptions};
 
 use super::tokens::Tokens;
-use crate::database::Database;
+use crate::database::Place;
 use crate::failure::{Failure, Outcome};
 use crate::security::{Security, mechanism_names};
 use crate::url::{Address, Url};
-use crate::{input, kerberos};
+use crate::{advice, input, kerberos, output};
 
 #[derive(clap::Args)]
 pub(super) struct Setup {
     /// A file with lines of name:{SCHEME}secret, as `saslkit hash` makes them
     #[arg(long, value_name = "F", group = "source")]
     users: Option<PathBuf>,
-    /// A store that `saslkit passwd` keeps, or a sasldb
+    /// A store that `saslkit passwd` keeps, in a file or on an SQL server; or a sasldb
     #[arg(long, value_name = "F-OR-URL", group = "source")]
     db: Option<PathBuf>,
+    /// A Cyrus SASL configuration file, such as smtpd.conf
+    #[arg(long, value_name = "F", group = "source")]
+    config: Option<PathBuf>,
     /// A file with lines of name:token, for OAUTHBEARER and XOAUTH2
     #[arg(long, value_name = "F")]
     tokens: Option<PathBuf>,
@@ -83,6 +86,9 @@ impl Setup {
             .policy(self.security.policy()?)
             .mechanism(digest_md5);
         let mut builder = self.with_users(builder)?;
+        if let Some(file) = &self.config {
+            builder = self.configure(builder, &AppConf::open(file)?, realm)?;
+        }
         if let Some(list) = self.list(url)? {
             builder = builder.mechanisms(list);
         }
@@ -99,15 +105,16 @@ impl Setup {
                 .iter()
                 .fold(saslkit::server(service, host), Builder::alias);
         }
-        let host = Some(url.host()).filter(|host| host.parse::<IpAddr>().is_err());
-        let builder = saslkit::server(service, host.unwrap_or("localhost")).alias("localhost");
-        // OpenLDAP's clients put this in place of `localhost`.
-        let machine = gethostname::gethostname().into_string().ok();
-        let valid = |name: &String| !name.is_empty() && name.chars().all(|c| c.is_ascii_graphic());
-        machine
-            .into_iter()
-            .filter(valid)
-            .fold(builder, Builder::alias)
+        let dialled = Some(url.host()).filter(|host| host.parse::<IpAddr>().is_err());
+        // OpenLDAP's clients put the machine's name in place of `localhost`.
+        let machine = gethostname::gethostname();
+        let valid = |name: &&str| !name.is_empty() && name.chars().all(|c| c.is_ascii_graphic());
+        let machine = machine.to_str().filter(valid);
+        // Under an APP.conf the host is also the default realm, as it is for saslpasswd2.
+        let host = machine.filter(|_| self.config.is_some()).or(dialled);
+        let builder = saslkit::server(service, host.unwrap_or("localhost"));
+        let aliases = [dialled, Some("localhost"), machine];
+        aliases.into_iter().flatten().fold(builder, Builder::alias)
     }
 
     fn with_users(&self, mut builder: Builder<Server>) -> Outcome<Builder<Server>> {
@@ -115,7 +122,7 @@ impl Setup {
             builder = builder.store(UsersFile::open(file)?);
         }
         if let Some(name) = &self.db {
-            builder = Database::at(Some(name)).serve(builder)?;
+            builder = Place::of(Some(name)).serve(builder)?;
         }
         if let Some(file) = &self.tokens {
             let tokens = Tokens::read(file)?;
@@ -127,9 +134,36 @@ impl Setup {
         Ok(builder)
     }
 
+    fn configure(
+        &self,
+        mut builder: Builder<Server>,
+        config: &AppConf,
+        realm: Option<&str>,
+    ) -> Outcome<Builder<Server>> {
+        match config.keytab().filter(|_| self.keytab.is_none()) {
+            Some(keytab) if kerberos::BUILT_IN => builder = kerberos::server(builder, keytab)?,
+            Some(_) => {
+                let (path, why) = (config.path().display(), kerberos::HOW_TO_GET);
+                output::warning(format_args!("{path}: keytab is ignored, as {why}"));
+            }
+            None => {}
+        }
+        let (builder, warnings) = config.configure(builder, realm)?;
+        for warning in warnings {
+            output::warning(advice::reword(&warning.to_string()));
+        }
+        Ok(builder)
+    }
+
     /// The list of mechanisms, which must name EXTERNAL when there is no other way in.
     fn list(&self, url: &Url) -> Outcome<Option<&str>> {
-        let sources = [&self.users, &self.db, &self.tokens, &self.keytab];
+        let sources = [
+            &self.users,
+            &self.db,
+            &self.config,
+            &self.tokens,
+            &self.keytab,
+        ];
         if self.mechanisms.is_some() || sources.iter().any(|source| source.is_some()) {
             Ok(self.mechanisms.as_deref())
         } else if self.client_ca.is_some() || matches!(url.address, Address::Unix(_)) {
