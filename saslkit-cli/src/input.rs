@@ -22,7 +22,8 @@ pub(crate) fn is_terminal() -> bool {
 
 /// Asks on the terminal, without echo.
 pub(crate) fn prompt(question: &str) -> io::Result<Secret> {
-    rpassword::prompt_password(question).map(Secret::from)
+    let typed = rpassword::prompt_password(question).map(Secret::from);
+    typed.map_err(|error| io::Error::other(format!("can't read a password: {error}")))
 }
 
 /// A password to be stored. One that is typed is asked for twice, unless `once`.
@@ -30,11 +31,8 @@ pub(crate) fn new_password(once: bool) -> Outcome<Secret> {
     if !is_terminal() {
         return secret_from_stdin();
     }
-    let ask = |question| {
-        prompt(question).map_err(|error| Failure::new(format!("can't read a password: {error}")))
-    };
-    let password = ask(if once { "" } else { "Password: " })?;
-    if once || password == ask("Again (for verification): ")? {
+    let password = prompt(if once { "" } else { "Password: " })?;
+    if once || password == prompt("Again (for verification): ")? {
         return Ok(password);
     }
     Err(Failure::new("the passwords don't match").hint("nothing was changed; try again"))

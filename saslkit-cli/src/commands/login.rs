@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use saslkit::mechanism::Side;
 use saslkit::oauth::Token;
 use saslkit::query::Password;
-use saslkit::{Builder, Client, Properties, Secret};
+use saslkit::{Builder, Client, Error, ErrorKind, Properties, Secret};
 use serde_json::json;
 use tracing::Level;
 
@@ -174,7 +174,7 @@ fn prompting(builder: Builder<Client>, deadline: Deadline) -> Builder<Client> {
         let answer = typed.get_or_init(|| deadline.pause(|| input::prompt("Password: ")));
         match answer {
             Ok(password) => Ok(password.clone()),
-            Err(error) => Err(format!("can't read a password: {error}").into()),
+            Err(error) => Err(Error::new(ErrorKind::Aborted, error.to_string()).into()),
         }
     })
 }
