@@ -81,7 +81,7 @@ fn an_oversized_message_or_frame_is_refused() {
         "a AUTHENTICATE SCRAM-SHA-256 {message}\r\nb LOGOUT\r\n"
     )
     .unwrap();
-    assert!(last_words(stream).contains("a NO"));
+    assert!(last_words(stream).contains("a BAD"));
     assert!(server.log().contains("the limit is 131072"));
 
     let client = saslkit::client("imap", "localhost")
