@@ -11,6 +11,7 @@ use crate::net::{Network, Pool};
 
 /// Sets up an [`Ldap`](crate::Ldap) store.
 ///
+/// `ldap://` insists on StartTLS, and certificates are always verified.
 /// Unless it is given a bind, the store uses EXTERNAL on `ldapi://` and is anonymous elsewhere.
 #[derive(Clone, Debug)]
 #[must_use = "a builder does nothing until `build` is called"]

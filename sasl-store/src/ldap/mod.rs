@@ -62,8 +62,8 @@ impl LdapBuilder {
     ///
     /// # Errors
     ///
-    /// [`Config`](ErrorKind::Config) for a bad URL, CA file or mechanism, and for settings that
-    /// would send passwords over the network in the clear.
+    /// [`Config`](ErrorKind::Config) for a bad URL, CA file or mechanism, an empty password, or a
+    /// proxy with no bind.
     pub fn build(self) -> Result<Ldap> {
         self.directory().map(Arc::new).map(Ldap)
     }

@@ -19,11 +19,15 @@
 mod daemon;
 pub mod dovecot;
 pub mod kdc;
+pub mod mariadb;
 mod port;
 pub mod postfix;
+pub mod postgres;
 mod program;
 pub mod samba;
+mod saslauthd;
 pub mod slapd;
+pub mod sql_server;
 mod users;
 
 pub use daemon::{Daemon, Site};
@@ -33,5 +37,7 @@ pub use port::free_port;
 pub use postfix::Postfix;
 pub use program::{Output, Run, find_program, is_root, program};
 pub use samba::Samba;
+pub use saslauthd::Saslauthd;
 pub use slapd::Slapd;
+pub use sql_server::SqlServer;
 pub use users::{ADMIN, ANN, USERS, User, ZOE};
