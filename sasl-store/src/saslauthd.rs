@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::io::{self, Read, Write};
+use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -141,7 +142,7 @@ fn ask(
     let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
     socket.set_write_timeout(time_left()?)?;
     socket.connect(&SockAddr::unix(path)?)?;
-    let mut stream = UnixStream::from(socket);
+    let mut stream = UnixStream::from(OwnedFd::from(socket));
     stream.write_all(request)?;
 
     let mut read = |len: usize| {
