@@ -23,7 +23,7 @@ pub(crate) enum Side {
 pub(crate) struct Batch<C: Client, S: Server> {
     client: C,
     server: S,
-    timed: Side,
+    timed: Option<Side>,
     expected: Turn,
     logins: Vec<Login<C, S>>,
 }
@@ -33,7 +33,7 @@ impl<C: Client, S: Server> Batch<C, S> {
         Self {
             client,
             server,
-            timed,
+            timed: Some(timed),
             expected: Turn::Accepted,
             logins: (0..size).map(|_| Login::new()).collect(),
         }
@@ -43,6 +43,12 @@ impl<C: Client, S: Server> Batch<C, S> {
     pub(crate) fn refused(mut self) -> Self {
         self.expected = Turn::Refused;
         self
+    }
+
+    /// Runs once with neither side on the clock, which keeps it out of a profile.
+    pub(crate) fn check(mut self) -> Result<()> {
+        self.timed = None;
+        self.run().map(drop)
     }
 
     /// Runs each login from its new session to its drop, and checks its outcome.
@@ -61,7 +67,7 @@ impl<C: Client, S: Server> Batch<C, S> {
         } = self;
         let (mut time, count) = (Duration::ZERO, logins.len());
         let mut each = |side, work: &mut dyn FnMut(&mut Login<C, S>) -> Result<()>| {
-            if side != *timed {
+            if Some(side) != *timed {
                 return logins.iter_mut().try_for_each(work);
             }
             meet()?;

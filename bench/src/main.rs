@@ -79,8 +79,8 @@ fn measure(names: &[&str], chart: Option<&str>) -> Result<()> {
         return run_again_in_a_realm();
     }
     if chosen.iter().any(|(_, rows)| !rows.is_empty()) {
-        let note = "Times and ratios are best / median. A ratio above 1 means that the work in the \
-                    first column is faster, and verdicts go by the median.";
+        let note = "Times are best / median. Ratios are that of the best times / the median of each \
+                    round's own, which verdicts go by. Above 1, the first time is the shorter.";
         report::table("Speed", note, report::COMPARISON);
     }
     let (mut comparisons, mut durations) = (Vec::new(), Vec::new());

@@ -20,11 +20,11 @@ impl Row {
         } = (self.field)().context(self.title)?;
         let times = race(&mut contenders).context(self.title)?;
         let others = contenders.iter().zip(&times).skip(1);
-        let compare = |((other, &theirs), goal): ((&Contender, _), _)| Comparison {
+        let compare = |((other, theirs), goal): ((&Contender, &Times), _)| Comparison {
             work: self.title,
             against: other.name,
-            ours: times[0],
-            theirs,
+            ours: times[0].clone(),
+            theirs: theirs.clone(),
             goal,
         };
         Ok(others.zip(goals).map(compare).collect())
@@ -110,8 +110,8 @@ pub(crate) struct Comparison {
 }
 
 impl Comparison {
-    /// The ratio of the medians, which verdicts go by. Above 1, ours is faster.
+    /// The median ratio, which verdicts go by. Above 1, ours is faster.
     pub(crate) fn ratio(&self) -> f64 {
-        self.theirs.median / self.ours.median
+        self.theirs.over(&self.ours)
     }
 }

@@ -63,11 +63,23 @@ impl Contender {
     }
 }
 
-/// Seconds for one operation.
-#[derive(Clone, Copy)]
-pub(crate) struct Times {
-    pub(crate) best: f64,
-    pub(crate) median: f64,
+/// The seconds for one operation, in each round.
+#[derive(Clone)]
+pub(crate) struct Times(Vec<f64>);
+
+impl Times {
+    pub(crate) fn best(&self) -> f64 {
+        quantile(&mut self.0.clone(), 0.0)
+    }
+
+    pub(crate) fn median(&self) -> f64 {
+        quantile(&mut self.0.clone(), 0.5)
+    }
+
+    /// The median of each round's own ratio, which holds steady while the machine's speed changes.
+    pub(crate) fn over(&self, other: &Self) -> f64 {
+        Self(self.0.iter().zip(&other.0).map(|(a, b)| a / b).collect()).median()
+    }
 }
 
 /// The times of each contender.
@@ -81,11 +93,7 @@ pub(crate) fn race(contenders: &mut [Contender]) -> Result<Vec<Times>> {
             samples[at].push(contenders[at].sample()?);
         }
     }
-    let times = |mut samples: Vec<f64>| Times {
-        best: quantile(&mut samples, 0.0),
-        median: quantile(&mut samples, 0.5),
-    };
-    Ok(samples.into_iter().map(times).collect())
+    Ok(samples.into_iter().map(Times).collect())
 }
 
 /// The value that this share of the samples lies below.

@@ -118,7 +118,7 @@ fn checked<C: Client + 'static, S: Server + 'static>(
     name: &'static str,
     batch: impl Fn(&'static str) -> Result<Batch<C, S>>,
 ) -> Result<Contender> {
-    let refusal = batch(WRONG_PASSWORD)?.refused().run();
+    let refusal = batch(WRONG_PASSWORD)?.refused().check();
     refusal.with_context(|| format!("{name}, with a wrong password"))?;
     let mut batch = batch(PASSWORD)?;
     Ok(Contender::new(name, move || batch.run()))

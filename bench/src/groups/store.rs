@@ -55,7 +55,7 @@ pub(crate) fn run() -> Result<()> {
         ],
     );
     for ([size, seconds, each, peak, file], times) in imports.iter().zip(times) {
-        report::line(&[size, seconds, each, peak, file, &report::micros(times)]);
+        report::line(&[size, seconds, each, peak, file, &report::micros(&times)]);
     }
     Ok(())
 }

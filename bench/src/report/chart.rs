@@ -11,9 +11,10 @@ use crate::row::Comparison;
 const PEERS: [(&str, &str); 3] = [(CYRUS, "#3b82d6"), (GSASL, "#d1791f"), (RSASL, "#2b9d78")];
 const INK: &str = "#777d85";
 
-const WIDTH: f64 = 820.0;
+const WIDTH: f64 = 860.0;
 const LEFT: f64 = 290.0;
-const RIGHT: f64 = WIDTH - 16.0;
+/// Leaves room for the longest bar's label.
+const RIGHT: f64 = WIDTH - 130.0;
 const TOP: f64 = 64.0;
 const LINE: f64 = 17.0;
 const GAP: f64 = 10.0;
@@ -35,8 +36,7 @@ impl<'a> Chart<'a> {
         let bars: Vec<_> = comparisons.iter().filter_map(coloured).collect();
         let powers = || bars.iter().map(|(it, _)| it.ratio().log2());
         let low = powers().fold(-1.0, f64::min).floor() as i32;
-        // The rest is room for the longest bar's label.
-        let high = (powers().fold(1.0, f64::max) + 1.6).ceil() as i32;
+        let high = powers().fold(1.0, f64::max).ceil() as i32;
         Self { bars, low, high }
     }
 
@@ -46,7 +46,7 @@ impl<'a> Chart<'a> {
     }
 
     fn scale(&self, f: &mut fmt::Formatter<'_>, bottom: f64) -> fmt::Result {
-        for power in self.low..self.high {
+        for power in self.low..=self.high {
             let ratio = 2f64.powi(power);
             let (x, opacity) = (self.x(ratio), if power == 0 { 1.0 } else { 0.2 });
             let (top, label) = (TOP - 8.0, TOP - 14.0);

@@ -31,12 +31,15 @@ pub(crate) const COMPARISON: &[&str] = &[
 
 pub(crate) fn comparison(it: &Comparison) {
     let bar = |ratio: Option<f64>| ratio.map_or_else(String::new, |ratio| format!("{ratio}×"));
-    let (best, median) = (number(it.theirs.best / it.ours.best), number(it.ratio()));
+    let (best, median) = (
+        number(it.theirs.best() / it.ours.best()),
+        number(it.ratio()),
+    );
     line(&[
         it.work,
-        &micros(it.ours),
+        &micros(&it.ours),
         it.against,
-        &micros(it.theirs),
+        &micros(&it.theirs),
         &format!("{best}× / {median}×"),
         &bar(it.goal.must),
         &bar(it.goal.aim),
@@ -45,8 +48,8 @@ pub(crate) fn comparison(it: &Comparison) {
 }
 
 /// The best and the median time in microseconds.
-pub(crate) fn micros(times: Times) -> String {
-    let [best, median] = [times.best, times.median].map(|seconds| number(seconds * 1e6));
+pub(crate) fn micros(times: &Times) -> String {
+    let [best, median] = [times.best(), times.median()].map(|seconds| number(seconds * 1e6));
     format!("{best} / {median}")
 }
 

@@ -41,7 +41,8 @@ pub(super) fn run() -> Result<()> {
 
     let note = format!(
         "{CLIENTS} clients on the same machine each connect, bind, unbind and close, in a loop. They \
-         reuse their SCRAM keys. The rate is the best / median of {ROUNDS} interleaved rounds."
+         reuse their SCRAM keys. The rate is the best / median of {ROUNDS} interleaved rounds. \
+         saslkit logs each login to a file, and slapd logs nothing."
     );
     let columns = [
         "Mechanism",
