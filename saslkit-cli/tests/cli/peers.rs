@@ -157,3 +157,33 @@ fn a_config_has_the_default_realm_of_saslpasswd2() {
         "",
     );
 }
+
+#[cfg(feature = "postgres")]
+#[test]
+fn a_store_on_postgresql() {
+    check_sql_store(&saslkit_tests::peers::postgres::start().create("cli"));
+}
+
+#[cfg(feature = "mysql")]
+#[test]
+fn a_store_on_mariadb() {
+    check_sql_store(&saslkit_tests::peers::mariadb::start().create("cli"));
+}
+
+#[cfg(any(feature = "mysql", feature = "postgres"))]
+fn check_sql_store(url: &str) {
+    let folder = Folder::new();
+    folder.run(&format!("import users -f {url}")).exits(0);
+    let server = folder.serve(&format!("imap://127.0.0.1:0 --db {url}"));
+    folder.check_login(&server.url, "");
+    folder
+        .feed(&format!("passwd -f {url} ann"), "crayon")
+        .exits(0);
+    folder.login(&server.url, "crayon", "").exits(0);
+    folder.run(&format!("passwd -d -f {url} ann")).exits(0);
+    let users = folder.run(&format!("users -f {url}")).exits(0).stdout;
+    assert!(
+        users.starts_with("zoé: SCRAM") && users.lines().count() == 1,
+        "{users}"
+    );
+}
