@@ -9,11 +9,12 @@ use mech_digest_md5::Credential;
 use mech_scram::{Decoy, HashType, LookupDecoy, LookupKeys, Sha1, Sha256, Sha512, StoredKeys};
 use sasl_core::query::VerifyPassword;
 use sasl_core::task::unblock;
-use sasl_core::{Builder, Error, ErrorKind, Responder, Result, Secret, Server, User};
+use sasl_core::{Builder, Error, ErrorKind, Query, Responder, Result, Secret, Server, User};
 
 use crate::attempt::{Attempt, Verdict};
 use crate::profile::Profile;
 use crate::secret::{Scheme, Secrets, StoredSecret};
+use crate::site_key::program_key;
 use crate::store::Store;
 
 /// Adds [`store`](Self::store) to a server's [`Builder`].
@@ -21,8 +22,8 @@ pub trait ServerBuilderExt: sealed::Sealed {
     /// Finds users in a store. The server offers PLAIN, LOGIN and the mechanisms that the store's
     /// [`Profile`] calls for.
     ///
-    /// Call it once, and put several stores in a [`Chain`](crate::Chain). A second store would
-    /// replace the first only for the mechanisms that it serves.
+    /// It replaces any earlier store or callback that verifies passwords or looks keys up. To use
+    /// several stores, put them in a [`Chain`](crate::Chain).
     fn store(self, store: impl Store) -> Self;
 }
 
@@ -37,20 +38,17 @@ impl ServerBuilderExt for Builder<Server> {
         let decoy_key = profile.decoy_key().cloned();
         let plan = Plan {
             store: Arc::new(store),
-            decoy_key: decoy_key.map_or_else(|| Secret::random(32), Ok),
+            decoy_key: decoy_key
+                .or_else(program_key)
+                .map_or_else(|| Secret::random(32), Ok),
             profile,
         };
         let mut builder = plan.passwords(self);
         builder = plan.scram::<Sha512>(builder, Scheme::ScramSha512);
         builder = plan.scram::<Sha256>(builder, Scheme::ScramSha256);
         builder = plan.scram::<Sha1>(builder, Scheme::ScramSha1);
-        if plan.offers(Scheme::DigestMd5) {
-            builder = builder.responder::<mech_digest_md5::LookupKey>(Md5Keys(plan.store()));
-        }
-        if plan.offers(Scheme::CramMd5) {
-            builder = builder.responder::<mech_cram_md5::LookupKey>(Md5Keys(plan.store()));
-        }
-        builder
+        builder = plan.md5::<mech_digest_md5::LookupKey>(builder, Scheme::DigestMd5);
+        plan.md5::<mech_cram_md5::LookupKey>(builder, Scheme::CramMd5)
     }
 }
 
@@ -74,7 +72,9 @@ impl<S: Store> Plan<S> {
 
     fn scram<H: HashType>(&self, builder: Builder<Server>, scheme: Scheme) -> Builder<Server> {
         if !self.offers(scheme) {
-            return builder;
+            return builder
+                .without::<LookupKeys<H>>()
+                .without::<LookupDecoy<H>>();
         }
         let (iterations, salt_len) = self.profile.typical_shape(scheme);
         let key = self.decoy_key.clone();
@@ -88,6 +88,16 @@ impl<S: Store> Plan<S> {
         builder
             .responder(keys)
             .callback(move |_: LookupDecoy<H>| Ok(decoy.clone()?))
+    }
+
+    fn md5<Q: Query>(&self, builder: Builder<Server>, scheme: Scheme) -> Builder<Server>
+    where
+        Md5Keys<S>: Responder<Q>,
+    {
+        match self.offers(scheme) {
+            true => builder.responder::<Q>(Md5Keys(self.store())),
+            false => builder.without::<Q>(),
+        }
     }
 
     fn offers(&self, scheme: Scheme) -> bool {

@@ -3,11 +3,20 @@
 use std::path::Path;
 use std::{fmt, io};
 
-use sasl_core::{Error, ErrorKind};
+use sasl_core::{Error, ErrorKind, Result, Secret};
 
-/// A setting, a file or a stored secret is wrong. A login that meets it fails as temporary.
+/// A setting, a file or a stored secret is wrong.
 pub(crate) fn invalid(text: impl Into<String>) -> Error {
     Error::new(ErrorKind::Config, text.into())
+}
+
+pub(crate) fn check_password(password: &Secret) -> Result<()> {
+    if password.is_valid_password() {
+        return Ok(());
+    }
+    Err(invalid(
+        "the password is empty (before or after SASLprep), has a NUL, or is over 16 KiB long",
+    ))
 }
 
 pub(crate) fn file_error(action: &str, path: &Path, cause: io::Error) -> Error {

@@ -37,6 +37,7 @@
 #![cfg_attr(
     not(all(
         feature = "app-conf",
+        feature = "hashes",
         feature = "ldap",
         feature = "postgres",
         feature = "saslauthd",
@@ -54,13 +55,6 @@ mod closure;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
 mod database;
 mod error;
-#[cfg(any(
-    feature = "ldap",
-    feature = "mysql",
-    feature = "postgres",
-    feature = "sqlite"
-))]
-mod foreign;
 mod import;
 #[cfg(feature = "ldap")]
 mod ldap;
@@ -74,34 +68,29 @@ mod names;
 ))]
 mod net;
 mod profile;
-#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
-mod row;
 #[cfg(all(feature = "saslauthd", unix))]
 mod saslauthd;
 #[cfg(feature = "sasldb")]
 mod sasldb;
 mod secret;
 mod site_key;
-#[cfg(any(feature = "hashes", feature = "sqlite"))]
 mod slots;
-#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
-mod sql;
-#[cfg(feature = "sqlite")]
-mod sqlite;
 mod store;
 mod text;
 mod transition;
 mod users_file;
 
 #[cfg(feature = "app-conf")]
-pub use app_conf::{AppConf, Warning};
+pub use app_conf::{AppConf, AppConfWarning};
 pub use attach::ServerBuilderExt;
 pub use attempt::{Attempt, Verdict};
 pub use chain::Chain;
 pub use closure::{from_async_fn, from_blocking_fn, from_fn};
+#[cfg(feature = "sqlite")]
+pub use database::Sqlite;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
-pub use database::Database;
-pub use import::{Import, Omission, Summary};
+pub use database::{Database, Sql, SqlBuilder};
+pub use import::{Import, ImportSummary, Omission};
 #[cfg(feature = "ldap")]
 pub use ldap::{Ldap, LdapBuilder};
 pub use memory::MemoryStore;
@@ -120,10 +109,6 @@ pub use sasldb::Sasldb;
 #[cfg(feature = "hashes")]
 pub use secret::PasswordHash;
 pub use secret::{Scheme, Secrets, StoredSecret};
-#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
-pub use sql::{Sql, SqlBuilder};
-#[cfg(feature = "sqlite")]
-pub use sqlite::Sqlite;
 pub use store::{Profiled, Store, WritableStore};
 pub use transition::AutoTransition;
 pub use users_file::UsersFile;

@@ -59,7 +59,8 @@ impl Profile {
         }
     }
 
-    /// Offers the mechanisms of these schemes, whatever the users have.
+    /// Offers just PLAIN, LOGIN and the mechanisms that these schemes are named after, whatever the
+    /// users have.
     #[must_use]
     pub fn offering(mut self, schemes: &[Scheme]) -> Self {
         self.offer = Some(schemes.iter().copied().collect());
@@ -69,16 +70,19 @@ impl Profile {
     /// Sets the key behind the SCRAM salts of unknown users, and of users with a clear password.
     ///
     /// Take 32 random bytes, keep them secret, and use the same after a restart and on every server
-    /// of a fleet. Without a key, each server makes its own when it is set up.
+    /// of a fleet. Without a key, a server derives one from the machine and the program's place on
+    /// it, or failing that makes a random one.
     #[must_use]
     pub fn with_decoy_key(mut self, key: impl Into<Secret>) -> Self {
         self.decoy_key = Some(key.into());
         self
     }
 
-    /// Prepares a store that has no users yet for those that it will be given.
+    /// Says what users will have, if none has been counted.
     pub(crate) fn expecting(mut self, schemes: &[Scheme]) -> Self {
-        self.kinds.insert(schemes.iter().copied().collect());
+        if self.kinds.is_empty() {
+            self.kinds.insert(schemes.iter().copied().collect());
+        }
         self
     }
 
@@ -102,7 +106,7 @@ impl Profile {
 
     pub(crate) fn offers(&self, scheme: Scheme) -> bool {
         if let Some(offer) = self.offer {
-            return offer.serves(scheme);
+            return offer.has(scheme);
         }
         let anyone = |test: &dyn Fn(Schemes) -> bool| self.kinds.iter().any(|&kind| test(kind));
         let useful = anyone(&|kind| kind.serves(scheme));

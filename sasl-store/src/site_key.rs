@@ -1,35 +1,88 @@
-//! A decoy key for a file that we may not write to.
+//! Decoy keys for stores that have nowhere to keep one.
 
-use std::fs;
 use std::path::Path;
-use std::time::UNIX_EPOCH;
+use std::sync::LazyLock;
+use std::time::{Duration, UNIX_EPOCH};
+use std::{env, fs, io};
 
 use sasl_core::{Result, Secret};
 use sha2::{Digest, Sha256};
 
 use crate::error::file_error;
 
-/// Derives a key from where a file is: the machine's ID, the path, and the folder's inode and time
-/// of birth. These outlast restarts and edits, and a remote client can't see them.
+/// The key of a file that we may not write to.
 ///
 /// The contents stay out. They change with the users, and a salt that depended on a password would
 /// let anyone who asks for it guess that password offline.
 pub(crate) fn site_key(file: &Path) -> Result<Secret> {
-    let failed = |cause| file_error("find the folder of", file, cause);
-    // The file itself may be a link that each edit points elsewhere.
-    let path = std::path::absolute(file).map_err(failed)?;
-    let folder = path.parent().unwrap_or(&path);
-    let folder = folder.canonicalize().map_err(failed)?;
-    let metadata = folder.metadata().map_err(failed)?;
+    let site = Site::of(file).map_err(|cause| file_error("find the folder of", file, cause))?;
+    if site.is_guessable {
+        tracing::warn!(
+            target: "saslkit::store",
+            path = %file.display(),
+            "with no machine ID and no time of birth for its folder, the salts of unknown users \
+             can be guessed; set a key with `with_decoy_key`, or `decoy_key` in an APP.conf"
+        );
+    }
+    Ok(site.key)
+}
 
-    let born = metadata.created().ok();
-    let born = born.and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-    let mut hash = Sha256::new_with_prefix("saslkit decoy key");
-    hash.update(born.unwrap_or_default().as_nanos().to_be_bytes());
-    #[cfg(unix)]
-    hash.update(std::os::unix::fs::MetadataExt::ino(&metadata).to_be_bytes());
-    hash.update(fs::read("/etc/machine-id").unwrap_or_default());
-    let path = folder.join(path.file_name().unwrap_or_default());
-    hash.update(path.as_os_str().as_encoded_bytes());
-    Ok(hash.finalize().as_slice().into())
+/// The key of the running program, unless a remote client could guess it.
+pub(crate) fn program_key() -> Option<Secret> {
+    static KEY: LazyLock<Option<Secret>> = LazyLock::new(|| {
+        let site = Site::of(&env::current_exe().ok()?).ok()?;
+        (!site.is_guessable).then_some(site.key)
+    });
+    KEY.clone()
+}
+
+/// Where a file is: the machine's ID, the path, and the folder's inode and time of birth. These
+/// outlast restarts and edits, and a remote client can't see them.
+struct Site {
+    key: Secret,
+    is_guessable: bool,
+}
+
+impl Site {
+    fn of(file: &Path) -> io::Result<Self> {
+        // The file itself may be a link that each edit points elsewhere.
+        let path = std::path::absolute(file)?;
+        let folder = path.parent().unwrap_or(&path).canonicalize()?;
+        let metadata = folder.metadata()?;
+        let born = metadata.created().ok();
+        let born = born.and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        let born = born.unwrap_or_default();
+        let machine_id = fs::read("/etc/machine-id").unwrap_or_default();
+
+        let mut hash = Sha256::new_with_prefix("saslkit decoy key");
+        hash.update(born.as_nanos().to_be_bytes());
+        #[cfg(unix)]
+        hash.update(std::os::unix::fs::MetadataExt::ino(&metadata).to_be_bytes());
+        hash.update(&machine_id);
+        let path = folder.join(path.file_name().unwrap_or_default());
+        hash.update(path.as_os_str().as_encoded_bytes());
+        Ok(Self {
+            key: hash.finalize().as_slice().into(),
+            is_guessable: is_guessable(&machine_id, born),
+        })
+    }
+}
+
+/// Images often have an empty ID or the word `uninitialized`, and times in whole seconds.
+fn is_guessable(machine_id: &[u8], born: Duration) -> bool {
+    machine_id.trim_ascii().len() < 32 && born.subsec_nanos() == 0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_needs_a_machine_id_or_a_precise_time() {
+        let (whole, precise) = (Duration::from_secs(1), Duration::new(1, 7));
+        assert!(is_guessable(b"", Duration::ZERO));
+        assert!(is_guessable(b"uninitialized\n", whole));
+        assert!(!is_guessable(&[b'5'; 32], whole));
+        assert!(!is_guessable(b"", precise));
+    }
 }

@@ -37,8 +37,8 @@ pub trait Store: Send + Sync + 'static {
         false
     }
 
-    /// Offers the mechanisms of these schemes, whatever the users have. PLAIN and LOGIN are always
-    /// served.
+    /// Offers just PLAIN, LOGIN and the mechanisms that these schemes are named after, whatever the
+    /// users have.
     fn offering(self, schemes: &[Scheme]) -> Profiled<Self>
     where
         Self: Sized,
@@ -73,14 +73,19 @@ pub trait Store: Send + Sync + 'static {
 /// Each change is atomic. A user with no realm is another entry than one with a realm. The methods
 /// block, so async code calls them inside [`unblock`](sasl_core::task::unblock).
 pub trait WritableStore: Send + Sync + 'static {
-    /// Adds a user, or replaces all of a user's secrets.
+    /// Adds a user, or replaces all of a user's secrets. An entry with a realm comes before one
+    /// with none, which is left as it is.
     fn set(&self, user: &User, secrets: &Secrets) -> Result<()>;
 
     /// Changes a user only if [`Store::lookup`] would still return `old`, and says whether it did.
     /// It changes the entry that the look-up finds, or adds one if `old` is `None`.
     fn replace(&self, user: &User, old: Option<&Secrets>, new: &Secrets) -> Result<bool>;
 
-    /// Deletes a user, and says whether there was one.
+    /// Deletes a user, and says whether there was one. No other entry comes to stand in.
+    ///
+    /// For a user of the [default realm](User::new), an entry with no realm is deleted too. For
+    /// any other, that entry may be someone else's: it stays, and the user's own is locked instead
+    /// of deleted.
     fn remove(&self, user: &User) -> Result<bool>;
 
     /// Shows each user to `visit`, in order of realm and name, until it fails.

@@ -8,14 +8,20 @@ use sasl_core::{Result, Secret, User};
 
 use crate::attempt::{Attempt, Verdict};
 use crate::profile::Profile;
-use crate::secret::{Scheme, Secrets};
+use crate::secret::{Scheme, Secrets, StoredSecret};
 use crate::store::{Store, WritableStore};
+
+/// bcrypt reads no further.
+const BCRYPT_LEN: usize = 72;
 
 /// A store that writes SCRAM keys after a good PLAIN or LOGIN, for a user who lacks them. This is
 /// Cyrus's `auto_transition`.
 ///
 /// The keys take the place of the user's old hash. A password that was changed in the meantime is
 /// never overwritten, and a write that fails is logged and does not fail the login.
+///
+/// bcrypt would pass a password of 72 bytes or more with a mistyped end. So such a password is
+/// written only if the source has a secret of another kind to show for it.
 ///
 /// Clients pick SCRAM when it is offered, and fail if the user has no keys yet. So
 /// [offer](Store::offering) none until most users have logged in.
@@ -46,7 +52,7 @@ impl<S: Store, T: Store + WritableStore> AutoTransition<S, T> {
 
     /// Sets what to write, instead of [`Scheme::SCRAM`].
     #[must_use]
-    pub fn schemes(mut self, schemes: &[Scheme]) -> Self {
+    pub fn with_schemes(mut self, schemes: &[Scheme]) -> Self {
         self.schemes = schemes.into();
         self
     }
@@ -57,6 +63,13 @@ impl<S: Store, T: Store + WritableStore> AutoTransition<S, T> {
         };
         if self.schemes.is_empty() || old.as_deref().is_some_and(complete) {
             return Ok(());
+        }
+        if attempt.password().expose().len() >= BCRYPT_LEN {
+            let secrets = self.source.lookup(attempt.user()).await?;
+            let verifier = secrets.as_deref().and_then(Secrets::verifier);
+            if verifier.is_none_or(StoredSecret::is_bcrypt) {
+                return Ok(());
+            }
         }
         let (target, schemes) = (Arc::clone(&self.target), Arc::clone(&self.schemes));
         let (user, password) = (attempt.user().clone(), attempt.password().clone());

@@ -16,11 +16,23 @@ use crate::text::TextFile;
 /// The largest users file, in bytes.
 pub(crate) const MAX_SIZE: u64 = 1 << 30;
 
-/// Users from lines of `name:{SCHEME}secret[:ignored fields]`. The file is read once.
+/// Dovecot's extra fields that can refuse a user who has the right password.
+const RESTRICTIONS: &[&str] = &[
+    "allow_nets",
+    "allow_real_nets",
+    "fail",
+    "noauthenticate",
+    "nologin",
+];
+
+/// Users from lines of `name:{SCHEME}secret[:more fields]`. The file is read once.
 ///
 /// A name without `@` belongs to the server's realm. A secret that is empty or starts with `*` or
 /// `!` locks the user out. Blank lines, lines that start with `#` and spaces at either end of a
 /// line are skipped.
+///
+/// The other fields are ignored, but a user whom Dovecot's `nologin`, `fail`, `allow_nets` or the
+/// like would restrict is locked out, with a warning in the log.
 #[derive(Clone, Debug)]
 pub struct UsersFile {
     users: MemoryStore,
@@ -39,9 +51,13 @@ impl UsersFile {
         let mut file = TextFile::open(path.as_ref(), MAX_SIZE)?;
         let mut users = MemoryStore::new();
         while let Some(line) = file.next_line()? {
-            split_line(line.text, None)
-                .and_then(|(user, secret)| users.insert(&user, parse_secret(secret)?))
-                .map_err(|problem| line.error(problem))?;
+            let added = Entry::parse(line.text, None).and_then(|entry| {
+                if let Some(warning) = entry.warning {
+                    line.warn(warning);
+                }
+                users.insert(&entry.user, entry.secrets?)
+            });
+            added.map_err(|problem| line.error(problem))?;
         }
         if users.is_empty() {
             let path = path.as_ref().display();
@@ -62,8 +78,40 @@ impl Store for UsersFile {
     }
 }
 
-/// The user of a line, and the text of the secret.
-pub(crate) fn split_line<'a>(line: &'a str, realm: Option<&str>) -> Result<(User, &'a str)> {
+/// What one line says.
+pub(crate) struct Entry {
+    pub(crate) user: User,
+    pub(crate) secrets: Result<Secrets>,
+    pub(crate) warning: Option<String>,
+}
+
+impl Entry {
+    pub(crate) fn parse(line: &str, realm: Option<&str>) -> Result<Self> {
+        let (user, secret, fields) = split(line, realm)?;
+        let locked = Ok(Secrets::default());
+        let (secrets, warning) = if secret.is_empty() || secret.starts_with(['*', '!']) {
+            (locked, None)
+        } else if let Some(field) = restriction(fields) {
+            let text = format!("{user:?} is locked out because of the field {field}");
+            (locked, Some(text))
+        } else {
+            let text = "the field after the password is not a number; if the password has a \
+                        colon, write it as {PLAIN.BASE64}";
+            (
+                secret.parse(),
+                seems_cut(secret, fields).then(|| text.into()),
+            )
+        };
+        Ok(Self {
+            user,
+            secrets,
+            warning,
+        })
+    }
+}
+
+/// The user of a line, the text of the secret, and the fields after it.
+fn split<'a>(line: &'a str, realm: Option<&str>) -> Result<(User, &'a str, &'a str)> {
     // A brace before the first colon is a secret that would end up in messages as a name.
     let Some((name, rest)) = line.split_once(':').filter(|(name, _)| !name.contains('{')) else {
         return Err(invalid("expected name:{SCHEME}secret"));
@@ -78,12 +126,28 @@ pub(crate) fn split_line<'a>(line: &'a str, realm: Option<&str>) -> Result<(User
     let scheme = rest.split_once('$').and_then(|(s, _)| Scheme::named(s));
     let own_colons = if scheme.is_some() { 2 } else { 0 };
     let end = rest.match_indices(':').nth(own_colons);
-    Ok((user, end.map_or(rest, |(at, _)| &rest[..at])))
+    let (secret, fields) = end.map_or((rest, ""), |(at, _)| (&rest[..at], &rest[at + 1..]));
+    Ok((user, secret, fields))
 }
 
-pub(crate) fn parse_secret(text: &str) -> Result<Secrets> {
-    if text.is_empty() || text.starts_with(['*', '!']) {
-        return Ok(Secrets::default());
-    }
-    text.parse()
+/// The fields are `uid:gid:gecos:home:shell:extra`. Colons are easily miscounted, so all after the
+/// free text of `gecos` are searched.
+fn restriction(fields: &str) -> Option<&'static str> {
+    let words = fields.split(':').skip(3).flat_map(str::split_whitespace);
+    let mut keys = words.filter_map(|word| word.split('=').next());
+    keys.find_map(|key| {
+        RESTRICTIONS
+            .iter()
+            .copied()
+            .find(|known| known.eq_ignore_ascii_case(key))
+    })
+}
+
+/// Whether what should be a user ID looks like the rest of a clear password.
+fn seems_cut(secret: &str, fields: &str) -> bool {
+    let uid = fields.split(':').next().unwrap_or_default().trim();
+    let scheme = secret.split_inclusive('}').next().unwrap_or_default();
+    let clear = ["{PLAIN}", "{CLEAR}", "{CLEARTEXT}"];
+    uid.contains(|c: char| !c.is_ascii_digit())
+        && clear.iter().any(|name| name.eq_ignore_ascii_case(scheme))
 }

@@ -1,8 +1,11 @@
 //! Cyrus SASL's `APP.conf`.
 
+#[cfg(feature = "ldap")]
+mod ldapdb;
 mod options;
-#[cfg_attr(not(feature = "sqlite"), allow(unused_variables))]
 mod plugins;
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
+mod sql;
 mod stores;
 
 use std::path::{Path, PathBuf};
@@ -10,7 +13,7 @@ use std::{env, fmt};
 
 use sasl_core::{Builder, Result, Server};
 
-pub use self::options::Warning;
+pub use self::options::AppConfWarning;
 use self::options::{Options, Setting};
 use crate::error::{file_error, invalid};
 
@@ -40,7 +43,7 @@ const SYSTEM_FOLDERS: &[&str] = &[
 #[derive(Clone)]
 pub struct AppConf {
     options: Options,
-    warnings: Vec<Warning>,
+    warnings: Vec<AppConfWarning>,
 }
 
 impl AppConf {
@@ -125,7 +128,7 @@ impl AppConf {
         &self,
         builder: Builder<Server>,
         realm: Option<&str>,
-    ) -> Result<(Builder<Server>, Vec<Warning>)> {
+    ) -> Result<(Builder<Server>, Vec<AppConfWarning>)> {
         let realm = realm.filter(|realm| !realm.is_empty());
         let mut warnings = self.warnings.clone();
         let mut builder = stores::attach(&self.options, builder, realm.is_some(), &mut warnings)?;
@@ -133,7 +136,7 @@ impl AppConf {
             builder = restrict(builder, list, &mut warnings)?;
         }
         let server = builder.clone().build()?;
-        warnings.sort_by_key(Warning::line);
+        warnings.sort_by_key(AppConfWarning::line);
         Ok((builder.realm(realm.unwrap_or(server.host())), warnings))
     }
 }
@@ -148,7 +151,7 @@ impl fmt::Debug for AppConf {
 fn restrict(
     builder: Builder<Server>,
     list: &Setting,
-    warnings: &mut Vec<Warning>,
+    warnings: &mut Vec<AppConfWarning>,
 ) -> Result<Builder<Server>> {
     let (mut kept, mut problems) = (Vec::new(), Vec::new());
     for name in list.words() {

@@ -79,15 +79,16 @@ pub(super) struct Setting {
     value: Zeroizing<String>,
 }
 
-/// Something in a configuration file that has no effect. It prints as `file:line: text`.
+/// Something in an [`AppConf`](crate::AppConf) that has no effect or is unsafe. It prints as
+/// `file:line: text`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Warning {
+pub struct AppConfWarning {
     path: Arc<Path>,
     line: usize,
     text: String,
 }
 
-impl Warning {
+impl AppConfWarning {
     /// The file.
     pub fn path(&self) -> &Path {
         &self.path
@@ -99,14 +100,14 @@ impl Warning {
     }
 }
 
-impl Display for Warning {
+impl Display for AppConfWarning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}: {}", self.path.display(), self.line, self.text)
     }
 }
 
 impl Options {
-    pub(super) fn read(path: &Path, warnings: &mut Vec<Warning>) -> Result<Self> {
+    pub(super) fn read(path: &Path, warnings: &mut Vec<AppConfWarning>) -> Result<Self> {
         let mut file = TextFile::open(path, MAX_SIZE)?;
         let (path, mut settings) = (Arc::from(path), BTreeMap::<_, Setting>::new());
         while let Some(line) = file.next_line()? {
@@ -175,6 +176,14 @@ impl Options {
         }
     }
 
+    /// Puts the first line that has such a key before an error, and keeps its kind.
+    pub(super) fn locate(&self, prefix: &str) -> impl FnOnce(Error) -> Error {
+        move |error| {
+            let placed = self.error(self.first_of(prefix), &error);
+            Error::new(error.kind(), placed.to_string())
+        }
+    }
+
     pub(super) fn is_on(&self, key: &str) -> Result<bool> {
         self.get(key).map_or(Ok(false), Setting::is_on)
     }
@@ -202,8 +211,8 @@ impl Setting {
         }
     }
 
-    pub(super) fn warning(&self, text: impl Display) -> Warning {
-        Warning {
+    pub(super) fn warning(&self, text: impl Display) -> AppConfWarning {
+        AppConfWarning {
             path: Arc::clone(&self.path),
             line: self.line,
             text: text.to_string(),
@@ -214,7 +223,7 @@ impl Setting {
         invalid(self.warning(problem).to_string())
     }
 
-    fn check(&self) -> Result<Option<Warning>> {
+    fn check(&self) -> Result<Option<AppConfWarning>> {
         let key = self.key.as_str();
         let is_list = matches!(key, "auxprop_plugin" | "mech_list" | "pwcheck_method");
         match key {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use sasl_core::{Builder, Result, Secret, Server, User};
 
-use super::options::{Options, Setting, Warning};
+use super::options::{AppConfWarning, Options, Setting};
 use super::plugins::{self, Plugins};
 use crate::attach::ServerBuilderExt;
 use crate::attempt::{Attempt, Verdict};
@@ -26,7 +26,7 @@ pub(super) fn attach(
     options: &Options,
     builder: Builder<Server>,
     has_realm: bool,
-    warnings: &mut Vec<Warning>,
+    warnings: &mut Vec<AppConfWarning>,
 ) -> Result<Builder<Server>> {
     let methods = names(options, "pwcheck_method", &["auxprop", "saslauthd"])?;
     let methods = methods.unwrap_or(vec!["auxprop"]);
@@ -41,7 +41,7 @@ pub(super) fn attach(
         );
     }
     for name in names {
-        plugins.add(name)?;
+        plugins.add(name, warnings)?;
     }
 
     let mut passwords = Chain::new();
@@ -52,8 +52,8 @@ pub(super) fn attach(
         };
     }
     if let Some((setting, schemes)) = transition(options)? {
-        match plugins.transition(passwords.clone(), schemes) {
-            Some(chain) => passwords = chain,
+        match &plugins.transition {
+            Some(writing) => passwords = writing(passwords, schemes),
             None => warnings.push(setting.warning(
                 "auto_transition is ignored: it needs the sql plug-in, with sql_insert or sql_update",
             )),

@@ -9,7 +9,8 @@ use std::{fmt, iter, thread};
 
 use sasl_core::{Result, User};
 
-pub use self::summary::{Omission, Summary};
+use self::source::Pass;
+pub use self::summary::{ImportSummary, Omission};
 use crate::error::invalid;
 use crate::secret::{Scheme, Secrets, StoredSecret};
 use crate::store::WritableStore;
@@ -76,18 +77,18 @@ impl<'a> Import<'a> {
     ///
     /// When the source is damaged or has a user twice, or the store fails. The store is then as it
     /// was. An entry that is sound but can't be carried is no error; the summary names it.
-    pub fn run(mut self, store: &dyn WritableStore) -> Result<Summary> {
+    pub fn run(mut self, store: &dyn WritableStore) -> Result<ImportSummary> {
         let realm = self.realm.as_deref();
         if realm.is_some_and(|realm| realm.contains(|c: char| c == '@' || c.is_control())) {
             return Err(invalid("the realm has an @ or a control character"));
         }
         // The first pass finds a fault on the last line before hours go into deriving keys.
-        let mut entries = source::read(&self.source, realm)?;
+        let mut entries = source::read(&self.source, realm, Pass::Check)?;
         let total = entries.try_fold(0, |count, entry| entry.map(|_| count + 1))?;
-        entries = source::read(&self.source, realm)?;
+        entries = source::read(&self.source, realm, Pass::Copy)?;
 
         let cores = thread::available_parallelism().map_or(1, usize::from);
-        let mut summary = Summary::default();
+        let mut summary = ImportSummary::default();
         let mut done = 0;
         let mut next_batch = || {
             (self.progress)(done, total);
@@ -136,7 +137,9 @@ impl fmt::Debug for Import<'_> {
 /// Both sources have at most one secret for a user.
 fn admit(user: User, secrets: Secrets, schemes: &[Scheme]) -> source::Entry {
     let reason = match secrets.verifier().and_then(StoredSecret::scheme) {
-        Some(Scheme::Plain) if secrets.clear_password().is_none() => "the password is empty".into(),
+        Some(Scheme::Plain) if secrets.clear_password().is_none() => {
+            "the password is empty, has a NUL or is too long".into()
+        }
         Some(key @ (Scheme::CramMd5 | Scheme::DigestMd5)) if !schemes.contains(&key) => {
             format!("there is only a {key} key; ask for legacy keys to carry it")
         }

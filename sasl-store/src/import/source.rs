@@ -11,14 +11,21 @@ use sha2::{Digest, Sha256};
 use super::summary::Omission;
 use crate::error::{Unsupported, file_error, invalid};
 use crate::secret::Secrets;
-use crate::text::TextFile;
+use crate::text::{Line, TextFile};
 use crate::users_file;
 
 pub(super) type Entry = Result<(User, Secrets), Omission>;
 type Entries<'a> = Box<dyn Iterator<Item = Result<Entry>> + 'a>;
 
+/// A source is read twice, and warned about once.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pass {
+    Check,
+    Copy,
+}
+
 /// Streams the entries of a sasldb or a users file, whichever it is.
-pub(super) fn read<'a>(path: &'a Path, realm: Option<&'a str>) -> Result<Entries<'a>> {
+pub(super) fn read<'a>(path: &'a Path, realm: Option<&'a str>, pass: Pass) -> Result<Entries<'a>> {
     let start = first_bytes(path)?;
     if start.starts_with(b"SQLite format 3\0") {
         let path = path.display();
@@ -38,7 +45,7 @@ pub(super) fn read<'a>(path: &'a Path, realm: Option<&'a str>) -> Result<Entries
         };
         return Err(invalid(format!("{} is {hint}", path.display())));
     }
-    read_users_file(path, realm)
+    read_users_file(path, realm, pass)
 }
 
 fn first_bytes(path: &Path) -> Result<zeroize::Zeroizing<Vec<u8>>> {
@@ -55,13 +62,20 @@ fn first_bytes(path: &Path) -> Result<zeroize::Zeroizing<Vec<u8>>> {
     Ok(start)
 }
 
-fn read_users_file<'a>(path: &Path, realm: Option<&'a str>) -> Result<Entries<'a>> {
+fn read_users_file<'a>(path: &Path, realm: Option<&'a str>, pass: Pass) -> Result<Entries<'a>> {
     let mut file = TextFile::open(path, users_file::MAX_SIZE)?;
     let mut seen = Seen::default();
-    let mut parse = move |text: &str| {
-        let (user, secret) = users_file::split_line(text, realm)?;
+    let mut parse = move |line: &Line<'_>| {
+        let users_file::Entry {
+            user,
+            secrets,
+            warning,
+        } = users_file::Entry::parse(line.text, realm)?;
+        if let Some(warning) = warning.filter(|_| pass == Pass::Check) {
+            line.warn(warning);
+        }
         seen.add(&user)?;
-        match users_file::parse_secret(secret) {
+        match secrets {
             Ok(secrets) => Ok(Ok((user, secrets))),
             Err(error) if error.find_cause::<Unsupported>().is_some() => {
                 Ok(Err(Omission::new(user.qualified_name(), error)))
@@ -71,7 +85,7 @@ fn read_users_file<'a>(path: &Path, realm: Option<&'a str>) -> Result<Entries<'a
     };
     Ok(Box::new(std::iter::from_fn(move || {
         let line = file.next_line().transpose()?;
-        Some(line.and_then(|line| parse(line.text).map_err(|problem: Error| line.error(problem))))
+        Some(line.and_then(|line| parse(&line).map_err(|problem: Error| line.error(problem))))
     })))
 }
 

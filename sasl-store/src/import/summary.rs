@@ -5,12 +5,12 @@ use std::fmt;
 /// What an [`Import`](crate::Import) carried over, and what it could not. It displays as one line
 /// of counts, and one for each omission.
 #[derive(Clone, Debug, Default)]
-pub struct Summary {
+pub struct ImportSummary {
     pub(super) imported: u64,
     pub(super) omissions: Vec<Omission>,
 }
 
-impl Summary {
+impl ImportSummary {
     /// How many users were written.
     pub fn imported(&self) -> u64 {
         self.imported
@@ -22,7 +22,7 @@ impl Summary {
     }
 }
 
-impl fmt::Display for Summary {
+impl fmt::Display for ImportSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let plural = if self.imported == 1 { "" } else { "s" };
         write!(f, "imported {} user{plural}", self.imported)?;

@@ -170,8 +170,12 @@ impl Bind {
         let policy = Policy::new().channel_binding(BindingPolicy::Disable);
         let client = Client::builder("ldap", name, registry).policy(policy.plaintext(plaintext));
         let client = match login {
-            Login::Sasl(_, password) | Login::Simple(_, password) if password.is_blank() => {
-                return Err(invalid("the password for the store's own bind is empty"));
+            Login::Sasl(_, password) | Login::Simple(_, password)
+                if !password.is_valid_password() =>
+            {
+                return Err(invalid(
+                    "the password for the store's own bind is empty, has a NUL or is too long",
+                ));
             }
             Login::Simple(dn, password) => return Ok(Self::Simple(dn.clone(), password.clone())),
             Login::Sasl(user, password) => client.user(user).password(password.clone()),

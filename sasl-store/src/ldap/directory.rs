@@ -5,10 +5,8 @@ use sasl_protocols::ldap::{Control, Entry, ResultCode, Search};
 
 use super::connect::Link;
 use crate::attempt::Verdict;
-use crate::error::invalid;
-use crate::foreign;
 use crate::net::{Pool, broken};
-use crate::secret::Secrets;
+use crate::secret::{Secrets, foreign};
 
 const SECRET_ATTRIBUTES: [&str; 2] = ["userPassword", "authPassword"];
 
@@ -46,12 +44,8 @@ impl Directory {
             .find(|v: &Vec<_>| !v.is_empty())
             .unwrap_or_default();
         let parsed: Result<Vec<Secrets>> = values.into_iter().map(foreign::parse).collect();
-        let parsed = parsed.map_err(|cause| {
-            invalid(format!("can't read the secret of {:?}", entry.dn())).with_cause(cause)
-        })?;
-        Ok(Some(
-            parsed.iter().flat_map(Secrets::iter).cloned().collect(),
-        ))
+        let joined = parsed.map(|all| all.iter().flat_map(Secrets::iter).cloned().collect());
+        Ok(Some(Secrets::or_locked(joined, user)))
     }
 
     pub(super) fn bind(&self, user: &User, password: Secret) -> Result<Verdict> {

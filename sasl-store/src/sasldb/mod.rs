@@ -62,18 +62,12 @@ impl Store for Sasldb {
     fn profile(&self) -> Profile {
         let mut profile = Profile::new().with_decoy_key(self.decoy_key.clone());
         let entries = Entries::open(&self.path).into_iter().flatten();
-        let mut empty = true;
         for entry in entries.take(Profile::SAMPLE).map_while(Result::ok) {
             if let Ok((_, secrets)) = entry.account {
                 profile.add(&secrets);
-                empty = false;
             }
         }
-        if empty {
-            profile.expecting(&[Scheme::Plain])
-        } else {
-            profile
-        }
+        profile.expecting(&[Scheme::Plain])
     }
 
     async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
@@ -103,7 +97,7 @@ fn read(file: &HashFile<'_>, user: &User) -> Result<Option<Secrets>> {
     for (name, realm) in [(name, realm)].into_iter().chain(unqualified) {
         for property in [CLEAR, SCRAM] {
             if let Some(value) = file.get(&key(name, realm, property))? {
-                return parse(property, value).map(Some);
+                return Ok(Some(Secrets::or_locked(parse(property, value), user)));
             }
         }
     }

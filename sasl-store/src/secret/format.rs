@@ -11,7 +11,7 @@ use super::encoding::{from_base64, from_hex, join, to_base64, to_hex};
 use super::hash_name::HashName;
 use super::scheme::Scheme;
 use super::stored::StoredSecret;
-use crate::error::invalid;
+use crate::error::{check_password, invalid};
 
 /// The longest secret as text, in bytes.
 const MAX_LEN: usize = 32 * 1024;
@@ -106,9 +106,7 @@ fn parse_hash(scheme: &str, value: &str) -> Result<StoredSecret> {
 }
 
 fn parse_plain(password: Secret) -> Result<StoredSecret> {
-    if password.is_blank() {
-        return Err(invalid("the password is empty, before or after SASLprep"));
-    }
+    check_password(&password)?;
     Ok(StoredSecret::Plain(password))
 }
 

@@ -9,9 +9,9 @@ use sha_crypt::ShaCrypt;
 use sha2::Digest;
 use zeroize::Zeroizing;
 
-use super::Cost;
 use super::encoding::{from_base64, join, to_base64};
 use super::hash_name::{Algorithm, HashName};
+use super::scheme::Cost;
 use crate::error::invalid;
 use crate::slots::Slots;
 
@@ -60,10 +60,7 @@ impl PasswordHash {
                 let _turn = ARGON2_TURNS.take();
                 Argon2::default().verify_password(password, text).is_ok()
             }
-            // bcrypt repeats the password and a NUL, so `a\0a` would pass for `a`.
-            HashName::Bcrypt => {
-                bcrypt::verify(password, text).unwrap_or(false) && !password.contains(&0)
-            }
+            HashName::Bcrypt => bcrypt::verify(password, text).unwrap_or(false),
             HashName::Sha256Crypt | HashName::Sha512Crypt => {
                 password.len() <= MAX_SHA_CRYPT_PASSWORD
                     && ShaCrypt::default().verify_password(password, text).is_ok()
@@ -73,6 +70,10 @@ impl PasswordHash {
                 digest(algorithm, password, salt) == known.into()
             }
         }
+    }
+
+    pub(super) fn is_bcrypt(&self) -> bool {
+        self.name == HashName::Bcrypt
     }
 
     pub(super) fn cost(&self) -> Option<Cost> {

@@ -2,6 +2,7 @@
 
 mod digest;
 mod encoding;
+pub(crate) mod foreign;
 mod format;
 #[cfg(feature = "hashes")]
 mod hash;
@@ -12,9 +13,7 @@ mod stored;
 
 #[cfg(feature = "hashes")]
 pub use hash::PasswordHash;
+pub(crate) use scheme::Cost;
 pub use scheme::Scheme;
 pub use set::Secrets;
 pub use stored::StoredSecret;
-
-/// An algorithm, and the amount of work that it is set to.
-pub(crate) type Cost = (&'static str, u64);

@@ -73,6 +73,9 @@ impl Scheme {
     }
 }
 
+/// An algorithm, and the amount of work that it is set to.
+pub(crate) type Cost = (&'static str, u64);
+
 impl FromStr for Scheme {
     type Err = Error;
 

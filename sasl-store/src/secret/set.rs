@@ -1,5 +1,6 @@
 //! All the secrets of one user.
 
+use std::fmt;
 use std::str::FromStr;
 
 use mech_scram::StoredKeys;
@@ -56,10 +57,19 @@ impl Secrets {
         self.iter().find(|secret| secret.scheme() == Some(scheme))
     }
 
-    /// The clear password. A blank one would let anyone in, so it counts as none.
+    /// Makes a user whose entry can't be read one who is known and can't log in. An error would tell
+    /// a stranger that the name exists.
+    pub(crate) fn or_locked(parsed: Result<Self>, user: impl fmt::Debug) -> Self {
+        parsed.unwrap_or_else(|error| {
+            tracing::warn!(target: "saslkit::store", ?user, %error, "can't read a user's secret");
+            Self::default()
+        })
+    }
+
+    /// The clear password. One that is not valid counts as none: an empty one would let anyone in.
     pub(crate) fn clear_password(&self) -> Option<&Secret> {
         self.iter().find_map(|secret| match secret {
-            StoredSecret::Plain(password) if !password.is_blank() => Some(password),
+            StoredSecret::Plain(password) if password.is_valid_password() => Some(password),
             _ => None,
         })
     }

@@ -3,11 +3,11 @@
 use mech_scram::StoredKeys;
 use sasl_core::{Result, Secret, User};
 
+use super::digest;
 #[cfg(feature = "hashes")]
 use super::hash::PasswordHash;
-use super::scheme::Scheme;
-use super::{Cost, digest};
-use crate::error::invalid;
+use super::scheme::{Cost, Scheme};
+use crate::error::check_password;
 
 /// A password, or something derived from one. PLAIN and LOGIN can verify against any of them.
 ///
@@ -47,12 +47,10 @@ impl StoredSecret {
     ///
     /// # Errors
     ///
-    /// [`Config`](sasl_core::ErrorKind::Config) for a password that is empty, before or after
-    /// SASLprep.
+    /// [`Config`](sasl_core::ErrorKind::Config) for a password that is not
+    /// [valid](Secret::is_valid_password).
     pub fn derive(scheme: Scheme, user: &User, password: &Secret) -> Result<Self> {
-        if password.is_blank() {
-            return Err(invalid("the password is empty, before or after SASLprep"));
-        }
+        check_password(password)?;
         Ok(match (scheme, scheme.hash()) {
             (_, Some(hash)) => Self::Scram(StoredKeys::generate(hash, password)?),
             (Scheme::CramMd5, _) => Self::CramMd5(mech_cram_md5::Key::derive(password)),
@@ -74,7 +72,7 @@ impl StoredSecret {
             #[cfg(feature = "hashes")]
             Self::Hash(hash) => hash.verify(password),
         };
-        right && !password.is_blank()
+        right && password.is_valid_password()
     }
 
     /// The scheme, or `None` for a password hash, which we read but don't make.
@@ -86,6 +84,14 @@ impl StoredSecret {
             Self::CramMd5(_) => Some(Scheme::CramMd5),
             #[cfg(feature = "hashes")]
             Self::Hash(_) => None,
+        }
+    }
+
+    pub(crate) fn is_bcrypt(&self) -> bool {
+        match self {
+            #[cfg(feature = "hashes")]
+            Self::Hash(hash) => hash.is_bcrypt(),
+            _ => false,
         }
     }
 

@@ -1,6 +1,7 @@
 //! `saslkit passwd`, with the flags of Cyrus SASL's `saslpasswd2`.
 
 use clap::ArgAction;
+use saslkit::User;
 use saslkit::prelude::*;
 use saslkit::store::{AppConf, Secrets};
 use tracing::Level;
@@ -56,6 +57,8 @@ pub(crate) fn run(args: &Args) -> Outcome {
     }
     let place = Place::of(args.store.file.as_deref());
     if args.delete {
+        // `-u` need not be the server's realm, so a namesake with no realm may be someone else.
+        let user = User::new(user.qualified_name(), None).unwrap_or(user);
         if place.open()?.remove(&user)? {
             return Ok(());
         }

@@ -197,3 +197,17 @@ fn plugins_are_asked_in_order_and_one_that_is_down_ends_the_login() {
     std::fs::remove_file(folder.path("mail.db")).unwrap();
     assert_eq!(login(&sql_first, "PLAIN", "ann", "sesame"), UNAVAILABLE);
 }
+
+#[cfg(feature = "sql")]
+#[test]
+fn leaving_the_machine_without_tls_is_a_warning() {
+    // Neither store connects before a login.
+    let sql = "sql_hostnames: db.invalid\nsql_user: u\nsql_database: d\nsql_select: SELECT '%u'\n";
+    let ldap = "ldapdb_uri: ldap://db.invalid\nldapdb_id: u\nldapdb_pw: pw\n";
+    for (conf, option) in [(sql, "sql_usessl"), (ldap, "ldapdb_starttls")] {
+        let (_, found) = configured(conf, None).unwrap();
+        assert!(found.len() == 1 && found[0].contains(option), "{found:?}");
+        let (_, found) = configured(conf.replace("db.invalid", "localhost"), None).unwrap();
+        assert!(found.is_empty(), "{found:?}");
+    }
+}

@@ -109,6 +109,28 @@ pub fn check_writable(store: impl Store + WritableStore + Clone) {
     assert_eq!(names(&store), ["bob"]);
     assert!(store.remove(&bare).unwrap());
 
+    // It never stands in for a user who was removed.
+    for hidden in [false, true] {
+        store.set(&bare, &one).unwrap();
+        if hidden {
+            store.set(&bob, &three).unwrap();
+        }
+        assert!(store.remove(&bob).unwrap());
+        assert_eq!(login(&running, "PLAIN", "bob", "one"), REFUSED);
+        assert!(names(&store).is_empty());
+    }
+
+    // Nor is it lost when the caller does not know the server's realm.
+    let whole = User::new("bob@example.org", None).unwrap();
+    store.set(&whole, &three).unwrap();
+    let log = warnings(|| store.set(&bare, &one).unwrap());
+    assert!(log.contains("also has an entry with a realm"), "{log}");
+    assert!(store.remove(&whole).unwrap());
+    for password in ["one", "three"] {
+        assert_eq!(login(&running, "PLAIN", "bob", password), REFUSED);
+    }
+    assert!(store.remove(&bare).unwrap() && store.remove(&whole).unwrap());
+
     let account = |&(name, password)| Ok((user(name), keys(Scheme::WITH_LEGACY, name, password)));
     store.set_all(&mut ACCOUNTS.iter().map(account)).unwrap();
     let listed = names(&store);

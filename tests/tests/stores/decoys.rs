@@ -1,5 +1,7 @@
 //! Unknown users look like known ones.
 
+use std::env;
+use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -114,4 +116,24 @@ fn a_closure_learns_its_costs_from_its_users() {
         assert_eq!(login(&server, mechanism, name, "pw"), granted(name));
         assert!(does_slow_work(&server, mechanism, "ghost", "pw"));
     }
+}
+
+#[test]
+fn a_store_in_memory_keeps_its_decoys_through_a_restart() {
+    const NAME: &str = "decoys::a_store_in_memory_keeps_its_decoys_through_a_restart";
+    let salt = salt_and_count(&server(memory([("a", shaped(5000, 12))])), "ghost");
+    if env::var_os("SASLKIT_RESTARTED").is_some() {
+        return println!("{salt}");
+    }
+    let mut again = Command::new(env::current_exe().unwrap());
+    again
+        .args([NAME, "--exact", "--nocapture"])
+        .env("SASLKIT_RESTARTED", "1");
+    let shown = String::from_utf8(again.output().unwrap().stdout).unwrap();
+    // A machine that has nothing to make a key of says so for files, and takes a random one here.
+    let log = warnings(|| drop(UsersFile::open(Folder::new().write("users", "a:*")).unwrap()));
+    assert!(
+        shown.contains(&salt) || log.contains("with_decoy_key"),
+        "{shown}"
+    );
 }

@@ -1,5 +1,6 @@
 //! Servers on a store, and logins to them.
 
+use std::fs::File;
 use std::path::PathBuf;
 
 use saslkit::prelude::*;
@@ -108,6 +109,19 @@ pub fn names(store: &dyn WritableStore) -> Vec<String> {
 pub fn secrets_of(store: &impl Store, name: &str) -> Option<Secrets> {
     let found = run_blocking(store.lookup(&user(name))).unwrap();
     found.map(|secrets| secrets.into_owned())
+}
+
+/// The warnings that some work logs on this thread.
+pub fn warnings(work: impl FnOnce()) -> String {
+    let folder = Folder::new();
+    let file = File::create(folder.path("log")).unwrap();
+    let log = tracing_subscriber::fmt()
+        .with_max_level(tracing::Level::WARN)
+        .with_writer(file);
+    // With one subscriber only, tracing would let a thread that has none turn an event off for all.
+    let _second = tracing::Dispatch::new(tracing_subscriber::fmt().finish());
+    tracing::subscriber::with_default(log.finish(), work);
+    std::fs::read_to_string(folder.path("log")).unwrap()
 }
 
 /// A folder that goes away with the test.

@@ -46,7 +46,8 @@ fn an_empty_database_offers_what_new_users_get() {
 #[test]
 fn the_offer_can_be_set() {
     let users = memory([("ann", Secrets::password("pw"))]);
-    assert_eq!(offer(users.offering(&[ScramSha256])), "256");
+    assert_eq!(offer(users.clone().offering(&[ScramSha256])), "256");
+    assert_eq!(offer(users.offering(&[ScramSha256, Plain])), "256");
     assert_eq!(offer(MemoryStore::new().offering(&[CramMd5])), "CRAM-MD5");
 }
 
@@ -58,4 +59,19 @@ fn listing_a_mechanism_that_nobody_can_use_fails_at_once() {
         builder.store(users).build().unwrap_err().kind(),
         ErrorKind::Config
     );
+}
+
+#[test]
+fn a_second_store_replaces_the_first_wholly() {
+    let first = memory([("ann", Secrets::password("old"))]);
+    let second = memory([("bob", keys(&[ScramSha256], "bob", "new"))]);
+    let builder = saslkit::server("imap", "mail.example.org").store(first);
+    let server = builder.store(second).build().unwrap();
+    assert_eq!(
+        server.mechanisms(&Connection::tls()),
+        ["SCRAM-SHA-256", "PLAIN", "LOGIN"]
+    );
+    for mechanism in MECHANISMS {
+        assert!(login(&server, mechanism, "ann", "old").is_err());
+    }
 }

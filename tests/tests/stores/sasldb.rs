@@ -168,6 +168,7 @@ fn scram_keys_are_carried_and_other_entries_named() {
         ("both", "userPassword", "clear"),
         ("otp", "cmusaslsecretOTP", "md5 0499"),
         ("blank", "userPassword", ""),
+        ("cut", "authPassword", &scram[..30]),
     ];
     let pairs = entries.map(|(name, key, value)| [format!("{name}\0{REALM}\0{key}"), value.into()]);
     let folder = Folder::new();
@@ -176,7 +177,12 @@ fn scram_keys_are_carried_and_other_entries_named() {
     let summary = Import::new(&path).run(&folder.sqlite()).unwrap();
     let mut left: Vec<_> = summary.omissions().iter().map(|o| o.name()).collect();
     left.sort_unstable();
-    assert_eq!(left, ["blank@example.org", "otp@example.org"]);
+    assert_eq!(
+        left,
+        ["blank@example.org", "cut@example.org", "otp@example.org"]
+    );
+    let cut = secrets_of(&Sasldb::open(&path).unwrap(), "cut");
+    assert_eq!(cut, Some(Secrets::default()));
     for server in [
         server(folder.sqlite()),
         server(Sasldb::open(&path).unwrap()),

@@ -112,3 +112,16 @@ fn md5_hex(data: impl AsRef<[u8]>) -> String {
         .map(|byte| format!("{byte:02x}"))
         .collect()
 }
+
+#[test]
+fn a_password_with_a_nul_is_neither_stored_nor_verified() {
+    let (ann, padded) = (user("ann"), "pencil\0".into());
+    for &scheme in Scheme::WITH_LEGACY.iter().chain(&[Scheme::Plain]) {
+        let secret = StoredSecret::derive(scheme, &ann, &"pencil".into()).unwrap();
+        assert!(!secret.verify(&ann, &padded), "{scheme}");
+        assert!(StoredSecret::derive(scheme, &ann, &padded).is_err());
+    }
+    assert!("{PLAIN.BASE64}cHcA".parse::<StoredSecret>().is_err());
+    let server = server(memory([("ann", StoredSecret::Plain(padded).into())]));
+    assert_eq!(login(&server, "CRAM-MD5", "ann", "pencil"), REFUSED);
+}

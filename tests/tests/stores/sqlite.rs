@@ -111,13 +111,18 @@ fn clear_passwords_are_refused() {
 }
 
 #[test]
-fn a_damaged_row_fails_only_its_user_and_as_temporary() {
+fn a_damaged_row_locks_only_its_user_and_is_logged() {
     let mut bytes = FORMAT_1.to_vec();
     let at = bytes.windows(11).position(|w| w == b"{BLF-CRYPT}").unwrap();
     bytes[at + 1] = b'?';
     let folder = Folder::new();
     let server = server(Sqlite::open(folder.write("users.db", bytes)).unwrap());
-    assert_eq!(login(&server, "PLAIN", "old", "pencil"), UNAVAILABLE);
+    let log = warnings(|| assert_eq!(login(&server, "PLAIN", "old", "pencil"), REFUSED));
+    assert!(log.contains("\"old\"") && !log.contains("$2y$"), "{log}");
+    assert_eq!(
+        secrets_of(&folder.sqlite(), "old"),
+        Some(Secrets::default())
+    );
     assert_password(&server, PLAINTEXT, "ann", "pencil");
 }
 

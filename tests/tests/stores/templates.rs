@@ -21,6 +21,7 @@ pub fn mailbox_table(name_type: &str, quote: fn(&str) -> String) -> String {
         ("starred", "*"),
         ("banged", &format!("!{BCRYPT}")),
         ("empty", ""),
+        ("solaris", "*LK*"),
         ("odd", "{UNKNOWN}abc"),
         ("back\\slash", "a\\'b"),
         ("bare@", "no realm"),
@@ -76,7 +77,8 @@ pub fn check_templates(url: &str) {
         assert_eq!(plain(name, "NULL"), REFUSED, "{name}");
     }
     assert_eq!(plain("twin", "one"), UNAVAILABLE);
-    assert_eq!(plain("odd", "{UNKNOWN}abc"), UNAVAILABLE);
+    assert_eq!(plain("odd", "{UNKNOWN}abc"), REFUSED);
+    assert_eq!(plain("solaris", "*LK*"), REFUSED);
 
     let no_realm = server(open(
         "SELECT %p FROM mailbox WHERE address = '%u' AND '5%%' LIKE '5%%'",
@@ -153,6 +155,11 @@ fn a_template_that_cannot_be_made_safe_is_refused() {
         ("address like concat('%u', '@x')", "pattern"),
         ("address ~* '%u'", "pattern"),
         ("address = lower('%u')", "alters it"),
+        ("address = substr('%u', 1, 8)", "alters it"),
+        ("address = '%u' COLLATE NOCASE", "alters it"),
+        ("address COLLATE NOCASE = '%u'", "alters it"),
+        ("address = '%u'::citext", "alters it"),
+        ("'%u' LIKE address", "pattern"),
     ] {
         let select = format!("SELECT %p FROM mailbox WHERE {condition}");
         let error = Sql::builder(&url).select(select).open().unwrap_err();
@@ -175,6 +182,7 @@ fn a_database_is_a_file_or_a_url_whose_password_is_never_shown() {
 
     for url in [
         "postgres://sasl:hunter2/mail",
+        "host=127.0.0.1 password=hunter2",
         "postgres:/sasl:hunter2@127.0.0.1/mail",
         "postgers://sasl:hunter2@127.0.0.1/mail",
         "mysql://sasl:hunter2@127.0.0.1:port/mail",

@@ -72,11 +72,30 @@ fn a_user_whom_the_target_has_locked_stays_locked() {
 fn a_failed_write_does_not_fail_the_login() {
     let folder = Folder::new();
     // The database refuses to keep clear passwords.
-    let refused = AutoTransition::between(Verifier, folder.sqlite()).schemes(&[Scheme::Plain]);
+    let refused = AutoTransition::between(Verifier, folder.sqlite()).with_schemes(&[Scheme::Plain]);
     assert_password(&server(refused), PLAINTEXT, "ann", "pencil");
     assert!(names(&folder.sqlite()).is_empty());
 
     let gone = AutoTransition::between(Verifier, folder.sqlite());
     drop(folder);
     assert_password(&server(gone), PLAINTEXT, "ann", "pencil");
+}
+
+#[test]
+fn a_typo_that_bcrypt_cannot_see_is_not_stored() {
+    // libxcrypt made it from 72 times `x`.
+    let hash = "$2y$04$y7DkQxhUFMp4kRA0QW7mXei861pXmKD5pAJviRoqG9/gTBPFsjPhy";
+    let hash: Secrets = hash.parse().unwrap();
+    let [right, typo] = ["right", "typo"].map(|end| "x".repeat(72) + end);
+    let folder = Folder::new();
+    let db = folder.sqlite();
+    db.set(&user("ann"), &hash).unwrap();
+    let others = memory([("bob", hash.clone()), ("cy", Secrets::password(&*right))]);
+    let source = Chain::new().with(db.clone()).with(others);
+    let server = server(AutoTransition::between(source, db.clone()));
+    for (name, password) in [("ann", &typo), ("bob", &typo), ("cy", &right)] {
+        assert_eq!(login(&server, "PLAIN", name, password), granted(name));
+    }
+    assert_eq!(secrets_of(&db, "ann"), Some(hash));
+    assert_eq!(names(&db), ["ann@example.org", "cy@example.org"]);
 }

@@ -1,6 +1,6 @@
 //! The users file, as people save it.
 
-use saslkit::store::{Scheme, Secrets, StoredSecret, UsersFile};
+use saslkit::store::{Import, Scheme, Secrets, StoredSecret, UsersFile};
 use saslkit::{ErrorKind, Result};
 
 use crate::conformance::{ACCOUNTS, check};
@@ -96,4 +96,44 @@ fn faults_name_their_line_and_no_secret() {
         );
         assert!(!message.contains("hunter2"), "{message}");
     }
+}
+
+#[test]
+fn users_whom_dovecot_restricts_are_locked_with_a_warning() {
+    let folder = Folder::new();
+    let path = folder.write(
+        "users",
+        "a:{PLAIN}pw::::::nologin\n\
+         b:{PLAIN}pw:1:1::/home/b::userdb_quota=1G fail=y\n\
+         c:{PLAIN}pw::::::allow_nets=::1,127.0.0.0/8\n\
+         d:{PLAIN}pw:1:1:Never fail:/home/d:/usr/sbin/nologin:userdb_mail=maildir:~/mail\n",
+    );
+    let logs = [
+        warnings(|| drop(UsersFile::open(&path).unwrap())),
+        warnings(|| drop(Import::new(&path).run(&folder.sqlite()).unwrap())),
+    ];
+    for log in logs {
+        assert_eq!(log.lines().count(), 3, "{log}");
+        assert!(log.contains("users:2: \"b\" is locked out"), "{log}");
+    }
+    for server in [
+        server(UsersFile::open(&path).unwrap()),
+        server(folder.sqlite()),
+    ] {
+        for name in ["a", "b", "c"] {
+            assert_eq!(login(&server, "PLAIN", name, "pw"), REFUSED, "{name}");
+        }
+        assert_password(&server, &["PLAIN"], "d", "pw");
+    }
+}
+
+#[test]
+fn a_password_that_a_colon_may_have_cut_gets_a_warning() {
+    let text = "a:{PLAIN}pw:1000\nb:{plain}pw:hunter2\nc:{PLAIN}pw::1\nd:{PLAIN.B64}cHc=:vmail";
+    let log = warnings(|| drop(open(text).unwrap()));
+    assert_eq!(log.lines().count(), 1, "{log}");
+    assert!(
+        log.contains("users:2: ") && !log.contains("hunter2"),
+        "{log}"
+    );
 }

@@ -2,7 +2,11 @@
 
 use sasl_core::{Result, Secret};
 
-use crate::secret::{Scheme, Secrets};
+use super::scheme::Scheme;
+use super::set::Secrets;
+
+/// What Solaris and the BSDs put in place of a hash, or before it.
+const LOCKS: [&str; 3] = ["*LK*", "*NP*", "*LOCKED*"];
 
 /// Reads a column or an attribute.
 ///
@@ -20,6 +24,7 @@ pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
     };
     if unlocked.is_empty()
         || (locked && is_marked(unlocked))
+        || LOCKS.iter().any(|lock| text.starts_with(lock))
         || is_hex("md5", 32)
         || is_hex("*", 40)
     {

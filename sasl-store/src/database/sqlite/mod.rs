@@ -7,14 +7,14 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use rusqlite::{Connection, Row};
+use rusqlite::{Connection, Row, params_from_iter};
 use sasl_core::task::unblock;
 use sasl_core::{Result, Secret, User};
 
-use self::file::{DatabaseFile, Outcome};
+use self::file::{DatabaseFile, Failure, Outcome};
+use crate::database::row::{self, Key, Writer};
 use crate::names;
 use crate::profile::Profile;
-use crate::row::{self, Key};
 use crate::secret::{Scheme, Secrets};
 use crate::slots::Slots;
 use crate::store::{Store, WritableStore};
@@ -98,12 +98,10 @@ impl Store for Sqlite {
     /// Goes by the first 10,000 users. An empty store offers what a new user will have.
     fn profile(&self) -> Profile {
         let mut profile = Profile::new().with_decoy_key(self.0.decoy_key.clone());
-        let mut empty = true;
         let survey = self.0.file.with_connection(|db| {
             each_row(db, Profile::SAMPLE as i64, |row| {
                 // A bad row must fail only its own user's logins.
                 let secrets = decode(row).map(|(_, secrets)| secrets).unwrap_or_default();
-                empty &= secrets.is_empty();
                 profile.add(&secrets);
                 Ok(())
             })
@@ -111,11 +109,7 @@ impl Store for Sqlite {
         if let Err(error) = survey {
             tracing::warn!(target: "saslkit::store", %error, "can't tell what the users have");
         }
-        if empty {
-            profile.expecting(Scheme::SCRAM)
-        } else {
-            profile
-        }
+        profile.expecting(Scheme::SCRAM)
     }
 
     async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
@@ -131,7 +125,10 @@ impl Store for Sqlite {
 
 impl WritableStore for Sqlite {
     fn set(&self, user: &User, secrets: &Secrets) -> Result<()> {
-        self.write(|db| put(db, SET, row::key(user), secrets))
+        self.write(|mut db| {
+            put(db, SET, row::key(user), secrets)?;
+            row::warn_if_hidden(&mut db, user)
+        })
     }
 
     fn replace(&self, user: &User, old: Option<&Secrets>, new: &Secrets) -> Result<bool> {
@@ -146,8 +143,7 @@ impl WritableStore for Sqlite {
     }
 
     fn remove(&self, user: &User) -> Result<bool> {
-        let sql = "DELETE FROM saslkit_users WHERE realm = ?1 AND name = ?2";
-        self.write(|db| Ok(db.execute(sql, row::key(user))? > 0))
+        self.write(|mut db| row::remove(&mut db, user))
     }
 
     fn list(&self, visit: &mut dyn FnMut(User, Secrets) -> Result<()>) -> Result<()> {
@@ -186,12 +182,27 @@ impl fmt::Debug for Sqlite {
     }
 }
 
+impl Writer for &Connection {
+    type Error = Failure;
+
+    fn changes(&mut self, sql: &str, parameters: &[&str]) -> Outcome<bool> {
+        Ok(self.execute(sql, params_from_iter(parameters))? > 0)
+    }
+
+    fn finds(&mut self, sql: &str, parameters: &[&str]) -> Outcome<bool> {
+        Ok(self.prepare(sql)?.exists(params_from_iter(parameters))?)
+    }
+}
+
 fn find<'a>(db: &Connection, user: &'a User) -> Outcome<Option<(Key<'a>, Secrets)>> {
     let sql = "SELECT secrets FROM saslkit_users WHERE realm = ?1 AND name = ?2";
     let mut select = db.prepare_cached(sql)?;
     for key in row::candidates(user) {
         if let Some(found) = select.query(key)?.next()? {
-            return Ok(Some((key, row::decode(key, found.get_ref(0)?.as_str()?)?)));
+            return Ok(Some((
+                key,
+                row::decode(key, found.get_ref(0)?.as_str().ok()),
+            )));
         }
     }
     Ok(None)
@@ -218,5 +229,5 @@ fn each_row(
 
 fn decode<'a>(row: &'a Row<'_>) -> Outcome<(Key<'a>, Secrets)> {
     let key = [row.get_ref(0)?.as_str()?, row.get_ref(1)?.as_str()?];
-    Ok((key, row::decode(key, row.get_ref(2)?.as_str()?)?))
+    Ok((key, row::decode(key, row.get_ref(2)?.as_str().ok())))
 }

@@ -1,15 +1,20 @@
 //! A store of saslkit's own, wherever an operator says that it is.
 
+mod row;
+pub(crate) mod sql;
+#[cfg(feature = "sqlite")]
+mod sqlite;
+
 use std::borrow::Cow;
 use std::ffi::OsStr;
 
 use sasl_core::{Result, User};
 
+pub use self::sql::{Sql, SqlBuilder};
+#[cfg(feature = "sqlite")]
+pub use self::sqlite::Sqlite;
 use crate::profile::Profile;
 use crate::secret::Secrets;
-use crate::sql::Sql;
-#[cfg(feature = "sqlite")]
-use crate::sqlite::Sqlite;
 use crate::store::{Store, WritableStore};
 
 /// An SQLite file or an SQL server, chosen by one setting: a file's name, or [a URL](Sql#urls).
@@ -53,7 +58,8 @@ impl Database {
         // A mistyped URL must not become a file that is named after its password.
         let (scheme, rest) = text.split_once(':').unwrap_or_default();
         let is_scheme = scheme.len() > 1 && !scheme.contains(['/', '\\']);
-        if is_scheme && (rest.starts_with("//") || rest.contains('@')) {
+        let is_url = is_scheme && (rest.starts_with("//") || rest.contains('@'));
+        if is_url || text.contains("password=") {
             return Sql::open(&text).map(Self::from);
         }
         #[cfg(feature = "sqlite")]

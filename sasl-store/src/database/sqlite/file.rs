@@ -11,8 +11,8 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, Transaction, TransactionBehavio
 use sasl_core::{Error, ErrorKind, Result, Secret};
 use zeroize::Zeroizing;
 
+use crate::database::row;
 use crate::error::{file_error, invalid};
-use crate::row;
 
 /// "SASL" in ASCII.
 const APPLICATION_ID: i32 = 0x5341_534c;
@@ -23,7 +23,7 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
 pub(super) struct DatabaseFile(PathBuf);
 
 /// What went wrong, before it is told with the file's name.
-pub(super) enum Failure {
+pub(in crate::database) enum Failure {
     Sqlite(rusqlite::Error),
     Other(Error),
 }
@@ -54,7 +54,7 @@ impl DatabaseFile {
         }
     }
 
-    /// Checks that the file is a store, makes it one if it is blank, and returns its decoy key.
+    /// Checks that the file is a store, makes it one if it is empty, and returns its decoy key.
     pub(super) fn prepare(&self) -> Result<Secret> {
         let metadata = fs::metadata(&self.0).map_err(|cause| file_error("open", &self.0, cause))?;
         // SQLite would take a file of one byte, or a device, for an empty database.
@@ -65,7 +65,7 @@ impl DatabaseFile {
         self.with_connection(|db| {
             // Closing would fold a log that someone left behind into a file that may not be ours.
             db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, has_log)?;
-            if self.is_blank(db)? {
+            if self.is_unused(db)? {
                 self.initialize(db)?;
             }
             let sql = "SELECT value FROM saslkit_settings WHERE name = 'decoy_key'";
@@ -94,7 +94,7 @@ impl DatabaseFile {
     /// Takes the write lock, and makes sure that no newer release has taken the file over.
     pub(super) fn begin<'a>(&self, db: &'a mut Connection) -> Outcome<Transaction<'a>> {
         let transaction = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        self.is_blank(&transaction)?;
+        self.is_unused(&transaction)?;
         Ok(transaction)
     }
 
@@ -117,22 +117,20 @@ impl DatabaseFile {
     }
 
     /// Whether the database has nothing in it. Anything else but a store of our format fails.
-    fn is_blank(&self, db: &Connection) -> Outcome<bool> {
+    fn is_unused(&self, db: &Connection) -> Outcome<bool> {
         let sql = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) \
                    FROM pragma_application_id, pragma_user_version";
         let marks: (i32, i32, i64) = db.query_row(sql, [], |row| row.try_into())?;
         let path = self.0.display();
-        let problem = match marks {
+        let error = match marks {
             (0, 0, 0) => return Ok(true),
             (APPLICATION_ID, row::FORMAT, _) => return Ok(false),
-            (APPLICATION_ID, format, _) if format > row::FORMAT => format!(
-                "{path} has store format {format}, and this saslkit knows only format {}; \
-                 use a newer release",
-                row::FORMAT
-            ),
-            _ => format!("{path} is another program's database; choose a new file"),
+            (APPLICATION_ID, format, _) if format > row::FORMAT => row::newer_format(path, format),
+            _ => invalid(format!(
+                "{path} is another program's database; choose a new file"
+            )),
         };
-        Err(invalid(problem).into())
+        Err(error.into())
     }
 
     fn initialize(&self, db: &mut Connection) -> Outcome<()> {
@@ -142,7 +140,7 @@ impl DatabaseFile {
         use_log(db)?;
         let transaction = self.begin(db)?;
         // Another process may have been quicker.
-        if self.is_blank(&transaction)? {
+        if self.is_unused(&transaction)? {
             transaction.execute_batch(include_str!("schema.sql"))?;
             transaction.execute(
                 "INSERT INTO saslkit_settings VALUES ('format', ?1), ('decoy_key', ?2)",

@@ -4,11 +4,11 @@ use sasl_core::{Error, Result, User};
 
 use super::engine::{Dialect, Engine, Isolation, Layout, Row, Statement, Transaction};
 use super::template::{Purpose, Template};
+use crate::database::row;
 use crate::error::invalid;
 use crate::profile::Profile;
-use crate::secret::{Scheme, Secrets};
+use crate::secret::{Scheme, Secrets, foreign};
 use crate::store::WritableStore;
-use crate::{foreign, row};
 
 pub(super) const CLEAR: &str = "userPassword";
 const SCRAM: &str = "authPassword";
@@ -120,17 +120,18 @@ impl WritableStore for Table {
 
 /// A row with NULL is a user who is known and can't log in.
 fn only_row(rows: &[Row], user: &User) -> Result<Option<Secrets>> {
-    let secrets = match rows {
+    let parsed = match rows {
         [] => return Ok(None),
         [row] => match row.first() {
             Some(Some(value)) => foreign::parse(value.expose()),
             _ => Ok(Secrets::default()),
         },
-        _ => Err(invalid("the select template finds more than one row")),
+        _ => {
+            let text = format!("the select template finds more than one row for {user:?}");
+            return Err(invalid(text));
+        }
     };
-    let unreadable =
-        |cause| invalid(format!("can't read the secret of {user:?}")).with_cause(cause);
-    secrets.map(Some).map_err(unreadable)
+    Ok(Some(Secrets::or_locked(parsed, user)))
 }
 
 fn missing(which: &str) -> Error {

@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use sasl_core::{Result, Secret, User};
+use sasl_core::{Error, Result, Secret, User};
 use zeroize::Zeroizing;
 
 use super::engine::{Dialect, Engine, Isolation, Layout, Row, Statement, Transaction};
+use crate::database::row::{self, Key, Writer};
 use crate::error::invalid;
 use crate::names;
 use crate::profile::Profile;
-use crate::row::{self, Key};
 use crate::secret::{Scheme, Secrets};
 use crate::store::WritableStore;
 
@@ -106,12 +106,10 @@ impl Schema {
         let rows = self.engine.query(self.dialect.statement(&sql, &[]))?;
         // A bad row must fail only its own user's logins.
         let sound = rows.iter().filter_map(|found| Some(decode(found).ok()?.1));
-        let users: Vec<Secrets> = sound.filter(|secrets| !secrets.is_empty()).collect();
-        let profile = Profile::from_iter(&users).with_decoy_key(self.decoy_key.clone());
-        Ok(match users.is_empty() {
-            true => profile.expecting(Scheme::SCRAM),
-            false => profile,
-        })
+        let profile = Profile::from_iter(&sound.collect::<Vec<_>>());
+        Ok(profile
+            .expecting(Scheme::SCRAM)
+            .with_decoy_key(self.decoy_key.clone()))
     }
 
     /// Makes sure that no newer release has taken the tables over.
@@ -155,7 +153,11 @@ impl Layout for Schema {
 
 impl WritableStore for Schema {
     fn set(&self, user: &User, secrets: &Secrets) -> Result<()> {
-        self.set_all(&mut [Ok((user.clone(), secrets.clone()))].into_iter())
+        let ([realm, name], secrets) = (row::key(user), row::encode(secrets)?);
+        self.write(|db| {
+            db.execute(self.insert(&[[realm, name, &secrets]], self.phrases.or_replace))?;
+            row::warn_if_hidden(&mut (self.dialect, db), user)
+        })
     }
 
     fn replace(&self, user: &User, old: Option<&Secrets>, new: &Secrets) -> Result<bool> {
@@ -177,8 +179,7 @@ impl WritableStore for Schema {
     }
 
     fn remove(&self, user: &User) -> Result<bool> {
-        let sql = "DELETE FROM saslkit_users WHERE realm = ? AND name = ?";
-        self.write(|db| Ok(db.execute(self.dialect.statement(sql, &row::key(user)))? > 0))
+        self.write(|db| row::remove(&mut (self.dialect, db), user))
     }
 
     fn list(&self, visit: &mut dyn FnMut(User, Secrets) -> Result<()>) -> Result<()> {
@@ -219,6 +220,20 @@ impl WritableStore for Schema {
     }
 }
 
+impl<T: Transaction + ?Sized> Writer for (Dialect, &mut T) {
+    type Error = Error;
+
+    fn changes(&mut self, sql: &str, parameters: &[&str]) -> Result<bool> {
+        let (dialect, db) = self;
+        Ok(db.execute(dialect.statement(sql, parameters))? > 0)
+    }
+
+    fn finds(&mut self, sql: &str, parameters: &[&str]) -> Result<bool> {
+        let (dialect, db) = self;
+        Ok(!db.query(dialect.statement(sql, parameters))?.is_empty())
+    }
+}
+
 /// Each step can be repeated, and the first decoy key stays. Gives the settings.
 fn create(engine: &dyn Engine, dialect: Dialect, phrases: &Phrases) -> Result<Vec<Row>> {
     let mut db = engine.begin(Isolation::ReadCommitted)?;
@@ -235,11 +250,7 @@ fn create(engine: &dyn Engine, dialect: Dialect, phrases: &Phrases) -> Result<Ve
 fn check_format(settings: &[Row]) -> Result<()> {
     match setting(settings, "format").parse() {
         Ok(row::FORMAT) => Ok(()),
-        Ok(format) if format > row::FORMAT => Err(invalid(format!(
-            "the database has store format {format}, and this saslkit knows only format {}; \
-             use a newer release",
-            row::FORMAT
-        ))),
+        Ok(format) if format > row::FORMAT => Err(row::newer_format("the database", format)),
         _ => Err(invalid("the table saslkit_settings names no store format")),
     }
 }
@@ -262,10 +273,10 @@ fn choose<'a>(rows: &'a [Row], user: &User) -> Result<Option<(Key<'a>, Secrets)>
 }
 
 fn decode(found: &Row) -> Result<(Key<'_>, Secrets)> {
-    let [Some(realm), Some(name), Some(secrets)] = [0, 1, 2].map(|index| text(found, index)) else {
-        return Err(invalid("a row of saslkit_users is not UTF-8 text"));
+    let [Some(realm), Some(name), secrets] = [0, 1, 2].map(|index| text(found, index)) else {
+        return Err(invalid("a name in saslkit_users is not UTF-8 text"));
     };
-    Ok(([realm, name], row::decode([realm, name], secrets)?))
+    Ok(([realm, name], row::decode([realm, name], secrets)))
 }
 
 fn text(found: &Row, index: usize) -> Option<&str> {

@@ -14,8 +14,38 @@ use crate::error::invalid;
 /// After one of these, and up to the next condition, a name would be a pattern or be altered. Many
 /// names would then log in with one user's password.
 const INEXACT: &[&str] = &[
-    "against", "casefold", "citext", "glob", "ilike", "lcase", "like", "lower", "ltrim", "match",
-    "regexp", "rlike", "rtrim", "similar", "soundex", "trim", "ucase", "unaccent", "upper",
+    "against", "citext", "collate", "glob", "ilike", "like", "match", "regexp", "rlike", "similar",
+];
+/// The same holds for the arguments of these functions.
+const ALTERING: &[&str] = &[
+    "btrim",
+    "casefold",
+    "initcap",
+    "instr",
+    "lcase",
+    "left",
+    "locate",
+    "lower",
+    "ltrim",
+    "mid",
+    "position",
+    "regexp_like",
+    "regexp_replace",
+    "replace",
+    "right",
+    "rtrim",
+    "soundex",
+    "split_part",
+    "starts_with",
+    "strpos",
+    "substr",
+    "substring",
+    "substring_index",
+    "translate",
+    "trim",
+    "ucase",
+    "unaccent",
+    "upper",
 ];
 const CLAUSES: &[&str] = &[
     "and", "from", "on", "or", "select", "set", "values", "where",
@@ -168,11 +198,10 @@ impl Compiler<'_> {
     fn word(&mut self, first: char) {
         let mut word = String::from(first);
         word.extend(std::iter::from_fn(|| self.rest.next_if(|&c| is_word(c))));
-        let is = |list: &[&str]| list.iter().any(|known| known.eq_ignore_ascii_case(&word));
-        if is(INEXACT) {
-            let is_call = self.rest.clone().find(|c| !c.is_whitespace()) == Some('(');
+        let is_call = self.rest.clone().find(|c| !c.is_whitespace()) == Some('(');
+        if is_among(INEXACT, &word) || (is_call && is_among(ALTERING, &word)) {
             self.inexact.push(self.depth + usize::from(is_call));
-        } else if is(CLAUSES) {
+        } else if is_among(CLAUSES, &word) {
             self.inexact.retain(|&depth| depth < self.depth);
         }
         self.template.sql += &word;
@@ -207,7 +236,7 @@ impl Compiler<'_> {
             return Err(unquoted());
         }
         let names = pieces.contains(&Piece::User) || pieces.contains(&Piece::Realm);
-        if names && !self.inexact.is_empty() {
+        if names && (!self.inexact.is_empty() || starts_inexactly(self.rest.clone())) {
             return Err(fault(
                 "matches a name as a pattern or alters it, so that other names would log in as \
                  this user; compare it as it is, with =",
@@ -217,6 +246,22 @@ impl Compiler<'_> {
         template.sql += &self.dialect.exact_parameter(template.parameters.len());
         Ok(())
     }
+}
+
+/// Whether what follows a name is such as `LIKE`, `COLLATE` or `::citext`.
+fn starts_inexactly(rest: impl Iterator<Item = char>) -> bool {
+    let mut rest = rest
+        .skip_while(|&c| c.is_whitespace() || c == ':' || c == ')')
+        .peekable();
+    rest.peek() == Some(&'~')
+        || is_among(
+            INEXACT,
+            &String::from_iter(rest.take_while(|&c| is_word(c))),
+        )
+}
+
+fn is_among(list: &[&str], word: &str) -> bool {
+    list.iter().any(|known| known.eq_ignore_ascii_case(word))
 }
 
 fn is_word(c: char) -> bool {
