@@ -13,7 +13,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     for item in api.items().map(ToString::to_string) {
         // A standard trait's methods follow from the line of its `impl`.
         let implied = ["::fmt(", "::clone(", "::eq(", "::hash<", "::drop("];
-        if !UNPROMISED.iter().chain(&implied).any(|part| item.contains(part)) {
+        if !UNPROMISED
+            .iter()
+            .chain(&implied)
+            .any(|part| item.contains(part))
+        {
             println!("{item}");
         }
     }

@@ -51,8 +51,11 @@ impl Key {
         password: &Secret,
         mut visit: impl FnMut(&Self),
     ) {
-        let [names, realms, passwords] =
-            [name.as_bytes(), realm.as_bytes(), password.expose()].map(Forms::new);
+        let parts = [name.as_bytes(), realm.as_bytes(), password.expose()];
+        if parts.iter().all(|part| part.is_ascii()) {
+            return visit(&Self::hash(parts));
+        }
+        let [names, realms, passwords] = parts.map(Forms::new);
         for name in names.all() {
             for realm in realms.all() {
                 for password in passwords.all() {
@@ -63,7 +66,11 @@ impl Key {
     }
 
     pub(crate) fn hash([name, realm, password]: [&[u8]; 3]) -> Self {
-        Self::from_bytes(md5(&[name, b":", realm, b":", password]).finalize().into())
+        Self::from_bytes(
+            md5(&[name, b":", realm, b":", password])
+                .finalize_reset()
+                .into(),
+        )
     }
 }
 
@@ -142,6 +149,7 @@ impl Query for LookupKey {
 }
 
 /// An MD5 that has taken these parts.
+#[inline(always)]
 pub(crate) fn md5(parts: &[&[u8]]) -> Md5 {
     let mut md5 = Md5::new();
     parts.iter().for_each(|part| md5.update(part));

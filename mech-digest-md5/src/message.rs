@@ -69,11 +69,11 @@ impl<'a> Challenge<'a> {
         }
         message.quoted("nonce", nonce);
         message.list("qop", offer.clone().map(|it| it.qop));
-        let ciphers = offer.clone().filter_map(|it| it.cipher);
-        if ciphers.clone().next().is_some() {
-            message.list("cipher", ciphers.map(Cipher::name));
-        }
-        if offer.into_iter().any(Protection::is_layer) {
+        if offer.clone().any(Protection::is_layer) {
+            let ciphers = offer.filter_map(|it| it.cipher);
+            if ciphers.clone().next().is_some() {
+                message.list("cipher", ciphers.map(Cipher::name));
+            }
             message.token("maxbuf", maxbuf.to_string());
         }
         message.token("algorithm", "md5-sess");
@@ -192,6 +192,7 @@ pub(crate) fn encode_rspauth(proof: &Hex) -> Message {
     Message::concat(&[b"rspauth=", proof])
 }
 
+#[inline]
 fn required<'a>(name: &str, value: Option<Value<'a>>) -> Result<Value<'a>> {
     value
         .filter(|value| !value.is_empty())
@@ -201,7 +202,10 @@ fn required<'a>(name: &str, value: Option<Value<'a>>) -> Result<Value<'a>> {
 fn parse_hex(name: &str, value: Option<Value<'_>>) -> Result<Hex> {
     Hex::try_from(&*required(name, value)?)
         .ok()
-        .filter(|hex| hex.iter().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f')))
+        .filter(|hex| {
+            hex.iter()
+                .fold(true, |all, b| all & matches!(b, b'0'..=b'9' | b'a'..=b'f'))
+        })
         .ok_or_else(|| Error::malformed(format!("`{name}` must be 32 hex digits in lower case")))
 }
 

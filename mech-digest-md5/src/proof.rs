@@ -24,16 +24,17 @@ impl<'a> Proofs<'a> {
             qop,
             ..
         } = response;
-        let mut a1 = md5(&[key.expose(), b":", nonce, b":", cnonce]);
+        let mut common = md5(&[key.expose(), b":", nonce, b":", cnonce]);
         if let Some(authzid) = &response.authzid {
-            a1.update(b":");
-            a1.update(authzid);
+            common.update(b":");
+            common.update(authzid);
         }
-        let session_key = Zeroizing::new(a1.finalize().into());
+        let session_key = Zeroizing::new(common.finalize_reset().into());
         let a1 = Zeroizing::new(to_hex(&session_key));
-        let common = md5(&[
-            &*a1, b":", nonce, b":", count, b":", cnonce, b":", qop, b":",
-        ]);
+        for part in [&a1[..], nonce, count, cnonce, qop] {
+            common.update(part);
+            common.update(b":");
+        }
         Self {
             session_key,
             common,
@@ -49,18 +50,26 @@ impl<'a> Proofs<'a> {
         self.prove(b":")
     }
 
+    #[inline(always)]
     fn prove(&self, method: &[u8]) -> Hex {
-        let mut a2 = md5(&[method, &self.response.uri]);
+        let mut md5 = md5(&[method, &self.response.uri]);
         if self.response.has_layer() {
-            a2.update(b":00000000000000000000000000000000");
+            md5.update(b":00000000000000000000000000000000");
         }
-        let a2 = to_hex(&a2.finalize().into());
-        to_hex(&self.common.clone().chain_update(a2).finalize().into())
+        let a2 = to_hex(&md5.finalize_reset().into());
+        md5.clone_from(&self.common);
+        md5.update(a2);
+        to_hex(&md5.finalize_reset().into())
     }
 }
 
 fn to_hex(digest: &[u8; 16]) -> Hex {
+    // Not the `hex` crate, which looks each digit up in a table: this is faster, and the
+    // digests are secret.
+    let digit = |nibble: u8| nibble + if nibble < 10 { b'0' } else { b'a' - 10 };
     let mut hex = [0; 32];
-    hex::encode_to_slice(digest, &mut hex).expect("16 bytes make 32 digits");
+    for (pair, byte) in hex.as_chunks_mut().0.iter_mut().zip(digest) {
+        *pair = [digit(byte >> 4), digit(byte & 0xf)];
+    }
     hex
 }

@@ -40,8 +40,13 @@ impl Protection {
         range: RangeInclusive<u32>,
         weak_ciphers: bool,
     ) -> impl DoubleEndedIterator<Item = Self> + Clone {
-        let wanted = move |it: &Self| range.contains(&it.ssf) && (weak_ciphers || !it.is_weak());
-        Self::ALL.iter().copied().filter(wanted)
+        let (least, most) = range.into_inner();
+        let wanted = move |it: &Self| it.ssf >= least && (weak_ciphers || !it.is_weak());
+        let all = &Self::ALL;
+        all[..all.partition_point(|it| it.ssf <= most)]
+            .iter()
+            .copied()
+            .filter(wanted)
     }
 
     pub(crate) fn is_layer(self) -> bool {

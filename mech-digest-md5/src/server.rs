@@ -130,6 +130,9 @@ impl DigestMd5 {
 /// Keeps a login that was meant for another server from being relayed to this one.
 fn check_uri(uri: &str, cx: &ServerContext<'_>) -> Result<()> {
     let (service, hosts) = uri.split_once('/').unwrap_or((uri, ""));
+    if service == cx.service() && hosts == cx.host() {
+        return Ok(());
+    }
     if !service.eq_ignore_ascii_case(cx.service()) {
         let text = format!(
             "the login is for {uri:?}, but this service is {:?}",

@@ -98,10 +98,12 @@ impl ServerMechanism for Plain {
 }
 
 /// `[authzid] NUL authcid NUL passwd` (section 2).
+#[inline]
 fn parse(message: &[u8]) -> Result<[&str; 3]> {
-    let mut fields = utf8(message)?.split('\0');
-    match [fields.next(), fields.next(), fields.next(), fields.next()] {
-        [Some(authzid), Some(name), Some(password), None] => Ok([authzid, name, password]),
+    let text = utf8(message)?;
+    let mut nuls = (0..message.len()).filter(|&at| message[at] == 0);
+    match [nuls.next(), nuls.next(), nuls.next()] {
+        [Some(a), Some(b), None] => Ok([&text[..a], &text[a + 1..b], &text[b + 1..]]),
         _ => Err(Error::malformed(
             "a PLAIN message must have exactly two NULs",
         )),

@@ -1,17 +1,18 @@
 //! Salts for users who don't exist.
 
 use std::marker::PhantomData;
+use std::sync::LazyLock;
 
 use sasl_core::{Query, Result, Secret, User};
 
-use crate::hash::{Hash, HashType};
+use crate::hash::{Hash, HashType, Keyed};
 use crate::keys::{StoredKeys, check_parameters};
 
 /// How a server makes up a salt and a count for an unknown user, so that the login fails only at
 /// the proof, as it would with a wrong password.
 #[derive(Clone, Debug)]
 pub struct Decoy {
-    key: Secret,
+    key: Keyed,
     iterations: u32,
     salt_len: usize,
 }
@@ -23,7 +24,7 @@ impl Decoy {
     /// that changes while real ones do not gives the user away as unknown.
     pub fn new(key: Secret) -> Self {
         Self {
-            key,
+            key: Hash::Sha256.keyed(key.expose()),
             iterations: StoredKeys::DEFAULT_ITERATIONS,
             salt_len: StoredKeys::DEFAULT_SALT_LEN,
         }
@@ -59,11 +60,21 @@ impl Decoy {
         while salt.len() < self.salt_len {
             let offset = (salt.len() as u32).to_be_bytes();
             let input = [&offset, mechanism, b"\0", name];
-            salt.extend_from_slice(&Hash::Sha256.hmac(self.key.expose(), &input));
+            salt.extend_from_slice(&self.key.sign(&input));
         }
         salt.truncate(self.salt_len);
         salt
     }
+}
+
+/// Keys to work with in an unknown user's place, so that the failure takes as long as any other.
+pub(crate) fn stand_in(hash: Hash) -> &'static StoredKeys {
+    fn zeros(hash: Hash) -> StoredKeys {
+        StoredKeys::new(hash, 1, &[0], &hash.zeros(), &hash.zeros()).expect("these are valid")
+    }
+    static KEYS: LazyLock<[StoredKeys; 3]> =
+        LazyLock::new(|| [Hash::Sha1, Hash::Sha256, Hash::Sha512].map(zeros));
+    &KEYS[hash as usize]
 }
 
 /// Asks a server for its [`Decoy`] for the hash `H`. Stores answer it. If nothing does, the key is

@@ -1,20 +1,37 @@
 //! The keys of RFC 5802 section 3.
 
+use std::fmt;
 use std::marker::PhantomData;
+use std::sync::{Arc, OnceLock};
 
 use sasl_core::{Error, ErrorKind, Query, Result, Secret, User};
 
-use crate::hash::{Hash, HashType, Output};
+use crate::hash::{Hash, HashType, Keyed, Output};
+use crate::message::encode_salt_and_count;
 
 /// What a server stores for one user and one hash. It can't be used to log in, but it allows
 /// guessing the password offline and posing as the server, so keep it secret.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct StoredKeys {
+///
+/// Clones share their memory.
+#[derive(Clone)]
+pub struct StoredKeys(Arc<Inner>);
+
+struct Inner {
     hash: Hash,
     iterations: u32,
     salt: Box<[u8]>,
-    pub(crate) stored_key: Output,
-    pub(crate) server_key: Output,
+    stored_key: Output,
+    server_key: Output,
+    /// Made at the user's first login, as most users of a large store never have one.
+    prepared: OnceLock<Box<Prepared>>,
+}
+
+/// What is the same in all of a user's logins.
+pub(crate) struct Prepared {
+    /// The end of the server's first message.
+    pub(crate) salt_and_count: String,
+    pub(crate) stored_key: Keyed,
+    pub(crate) server_key: Keyed,
 }
 
 impl StoredKeys {
@@ -74,44 +91,74 @@ impl StoredKeys {
                 invalid(format!("a {name} key has {wanted} bytes, not {len}"))
             })
         };
-        Ok(Self {
+        Ok(Self(Arc::new(Inner {
             hash,
             iterations,
             salt: salt.into(),
             stored_key: key(stored_key)?,
             server_key: key(server_key)?,
-        })
+            prepared: OnceLock::new(),
+        })))
     }
 
     /// Whether these are the keys of a password. It costs as much as deriving them.
     pub fn verify(&self, password: &Secret) -> bool {
-        let keys = ClientKeys::derive(self.hash, password, &self.salt, self.iterations);
-        keys.stored_key == self.stored_key && password.is_valid_password()
+        let keys = ClientKeys::derive(self.hash(), password, self.salt(), self.iterations());
+        keys.stored_key == self.0.stored_key && password.is_valid_password()
     }
 
     /// The hash that the keys were derived with.
     pub fn hash(&self) -> Hash {
-        self.hash
+        self.0.hash
     }
 
     /// The iteration count.
     pub fn iterations(&self) -> u32 {
-        self.iterations
+        self.0.iterations
     }
 
     /// The salt.
     pub fn salt(&self) -> &[u8] {
-        &self.salt
+        &self.0.salt
     }
 
     /// `StoredKey`, which verifies the client's proof.
     pub fn stored_key(&self) -> &[u8] {
-        &self.stored_key
+        &self.0.stored_key
     }
 
     /// `ServerKey`, which makes the server's proof.
     pub fn server_key(&self) -> &[u8] {
-        &self.server_key
+        &self.0.server_key
+    }
+
+    pub(crate) fn prepared(&self) -> &Prepared {
+        self.0.prepared.get_or_init(|| {
+            Box::new(Prepared {
+                salt_and_count: encode_salt_and_count(self.salt(), self.iterations()),
+                stored_key: self.hash().keyed(self.stored_key()),
+                server_key: self.hash().keyed(self.server_key()),
+            })
+        })
+    }
+}
+
+impl PartialEq for StoredKeys {
+    fn eq(&self, other: &Self) -> bool {
+        let (a, b) = (&self.0, &other.0);
+        (a.hash, a.iterations, &a.salt) == (b.hash, b.iterations, &b.salt)
+            && (a.stored_key == b.stored_key) & (a.server_key == b.server_key)
+    }
+}
+
+impl Eq for StoredKeys {}
+
+impl fmt::Debug for StoredKeys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StoredKeys")
+            .field("hash", &self.hash())
+            .field("iterations", &self.iterations())
+            .finish_non_exhaustive()
     }
 }
 

@@ -36,6 +36,7 @@ mod decoy;
 mod hash;
 mod keys;
 mod message;
+mod prf;
 mod server;
 
 use std::marker::PhantomData;

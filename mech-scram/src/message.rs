@@ -1,7 +1,6 @@
 //! The four messages of RFC 5802 section 7.
 
 use std::borrow::Cow;
-use std::str::Split;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sasl_core::mechanism::{Gs2Header, unescape_name, utf8};
@@ -75,7 +74,9 @@ pub(crate) struct ClientFinal<'a> {
 
 impl<'a> ClientFinal<'a> {
     pub(crate) fn parse(hash: Hash, message: &'a [u8]) -> Result<Self> {
-        let (without_proof, proof) = read(message)?.rsplit_once(',').unwrap_or_default();
+        let text = read(message)?;
+        let comma = memchr::memrchr(b',', message);
+        let (without_proof, proof) = comma.map_or(("", ""), |at| (&text[..at], &text[at + 1..]));
         let mut attributes = Attributes::new(without_proof);
         let binding = attributes.expect('c')?;
         let nonce = attributes.nonce()?;
@@ -105,6 +106,17 @@ impl<'a> ServerFinal<'a> {
         attributes.skip_extensions()?;
         Ok(parsed)
     }
+}
+
+/// What follows the nonce in the server's first message.
+pub(crate) fn encode_salt_and_count(salt: &[u8], iterations: u32) -> String {
+    [
+        ",s=",
+        &BASE64_STANDARD.encode(salt),
+        ",i=",
+        &iterations.to_string(),
+    ]
+    .concat()
 }
 
 /// The value of `c=`: the GS2 header and any binding data, in base64.
@@ -137,7 +149,7 @@ pub(crate) fn mask(message: &[u8]) -> Option<String> {
 }
 
 fn read(message: &[u8]) -> Result<&str> {
-    if message.len() > MAX_LEN || message.contains(&0) {
+    if message.len() > MAX_LEN || memchr::memchr(0, message).is_some() {
         let text = format!("a SCRAM message has a NUL, or more than {MAX_LEN} bytes");
         return Err(Error::malformed(text));
     }
@@ -145,15 +157,27 @@ fn read(message: &[u8]) -> Result<&str> {
 }
 
 /// Reads `key=value` pairs, whose order is fixed.
-struct Attributes<'a>(Split<'a, char>);
+struct Attributes<'a>(Option<&'a str>);
+
+impl<'a> Iterator for Attributes<'a> {
+    type Item = &'a str;
+
+    fn next(&mut self) -> Option<&'a str> {
+        let rest = self.0?;
+        let comma = memchr::memchr(b',', rest.as_bytes());
+        self.0 = comma.map(|at| &rest[at + 1..]);
+        Some(&rest[..comma.unwrap_or(rest.len())])
+    }
+}
 
 impl<'a> Attributes<'a> {
     fn new(text: &'a str) -> Self {
-        Self(text.split(','))
+        Self(Some(text))
     }
 
+    #[inline]
     fn expect(&mut self, key: char) -> Result<&'a str> {
-        let field = self.0.next().unwrap_or_default();
+        let field = self.next().unwrap_or_default();
         match field.strip_prefix(key).and_then(|f| f.strip_prefix('=')) {
             Some(value) => Ok(value),
             None if field.starts_with("m=") => Err(mandatory_extension()),
@@ -164,8 +188,14 @@ impl<'a> Attributes<'a> {
     }
 
     fn nonce(&mut self) -> Result<&'a str> {
+        // With no early exit, the check compiles to vector instructions.
+        let printable = |nonce: &str| {
+            nonce
+                .bytes()
+                .fold(true, |all, b| all & b.is_ascii_graphic())
+        };
         Some(self.expect('r')?)
-            .filter(|nonce| !nonce.is_empty() && nonce.bytes().all(|b| b.is_ascii_graphic()))
+            .filter(|nonce| !nonce.is_empty() && printable(nonce))
             .ok_or_else(|| Error::malformed("the nonce is empty or not printable"))
     }
 
@@ -181,7 +211,7 @@ impl<'a> Attributes<'a> {
 
     /// Unknown attributes are ignored (section 5.1), but must be well formed.
     fn skip_extensions(mut self) -> Result<()> {
-        self.0.try_for_each(|field| match field.as_bytes() {
+        self.try_for_each(|field| match field.as_bytes() {
             [b'm', b'=', ..] => Err(mandatory_extension()),
             [key, b'=', _, ..] if key.is_ascii_alphabetic() => Ok(()),
             _ => Err(Error::malformed("a SCRAM extension is not letter=value")),

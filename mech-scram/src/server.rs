@@ -1,18 +1,16 @@
 //! The server's side.
 
-use std::fmt::Write;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-use sasl_core::mechanism::{Needs, ServerContext, ServerMechanism};
+use sasl_core::mechanism::{Needs, ServerContext, ServerMechanism, constant_time_eq};
 use sasl_core::{Error, ErrorKind, Result, ServerStep};
 
 use crate::Scram;
-use crate::decoy::{Decoy, LookupDecoy};
-use crate::hash::{Hash, HashType, Output};
-use crate::keys::LookupKeys;
-use crate::message::{ClientFinal, ClientFirst, encode_binding};
+use crate::decoy::{Decoy, LookupDecoy, stand_in};
+use crate::hash::{Hash, HashType};
+use crate::keys::{LookupKeys, StoredKeys};
+use crate::message::{ClientFinal, ClientFirst, encode_binding, encode_salt_and_count};
 
 #[derive(Debug, Default)]
 pub struct State(Option<Challenged>);
@@ -23,8 +21,8 @@ struct Challenged {
     transcript: String,
     header_len: usize,
     nonce: Range<usize>,
-    /// `StoredKey` and `ServerKey`. An unknown user has none.
-    keys: Option<(Output, Output)>,
+    /// An unknown user has none.
+    keys: Option<StoredKeys>,
 }
 
 impl<H: HashType> ServerMechanism for Scram<H> {
@@ -40,7 +38,7 @@ impl<H: HashType> ServerMechanism for Scram<H> {
         cx: &mut ServerContext<'_>,
         input: &[u8],
     ) -> Result<ServerStep> {
-        match state.take() {
+        match state {
             None => challenge::<H>(state, cx, input).await,
             Some(challenged) => verify(H::HASH, challenged, cx, input),
         }
@@ -61,9 +59,9 @@ async fn challenge<H: HashType>(
         hash: PhantomData,
     };
     let keys = cx.ask(query).await?;
-    let decoy_salt;
-    let (salt, iterations) = match &keys {
-        Some(keys) if keys.hash() == H::HASH => (keys.salt(), keys.iterations()),
+    let made_up;
+    let salt_and_count = match &keys {
+        Some(keys) if keys.hash() == H::HASH => &keys.prepared().salt_and_count,
         Some(keys) => {
             let text = format!("`LookupKeys<{:?}>` got {:?} keys", H::HASH, keys.hash());
             return Err(Error::new(ErrorKind::Misuse, text));
@@ -71,41 +69,36 @@ async fn challenge<H: HashType>(
         None => {
             let decoy = cx.ask_optional(LookupDecoy::<H>(PhantomData)).await?;
             let decoy = decoy.unwrap_or_else(|| Decoy::new(cx.instance_key().clone()));
-            decoy_salt = decoy.salt(H::HASH, &user);
-            (decoy_salt.as_slice(), decoy.iterations())
+            made_up = encode_salt_and_count(&decoy.salt(H::HASH, &user), decoy.iterations());
+            &made_up
         }
     };
 
     let own_nonce = cx.nonce().await?;
-    let room = input.len() + first.nonce.len() + own_nonce.len() + salt.len() * 4 / 3 + 24;
-    let mut transcript = String::with_capacity(room);
-    transcript.extend([first.header.as_str(), first.bare, ","]);
-    let challenge_at = transcript.len();
-    transcript.extend(["r=", first.nonce, &own_nonce]);
-    let nonce = challenge_at + "r=".len()..transcript.len();
-    transcript.push_str(",s=");
-    BASE64_STANDARD.encode_string(salt, &mut transcript);
-    write!(transcript, ",i={iterations}").expect("writing to a string can't fail");
+    let (header, bare) = (first.header.as_str(), first.bare);
+    let transcript = [header, bare, ",r=", first.nonce, &own_nonce, salt_and_count].concat();
+    let challenge_at = input.len() + ",".len();
+    let nonce = challenge_at + "r=".len()..transcript.len() - salt_and_count.len();
 
     let challenge = transcript[challenge_at..].into();
     *state = Some(Challenged {
         transcript,
-        header_len: first.header.as_str().len(),
+        header_len: header.len(),
         nonce,
-        keys: keys.map(|keys| (keys.stored_key, keys.server_key)),
+        keys,
     });
     Ok(ServerStep::Challenge(challenge))
 }
 
 fn verify(
     hash: Hash,
-    state: Challenged,
+    state: &Challenged,
     cx: &ServerContext<'_>,
     input: &[u8],
 ) -> Result<ServerStep> {
     let last = ClientFinal::parse(hash, input)?;
     let (header, first_messages) = state.transcript.split_at(state.header_len);
-    if last.nonce != &state.transcript[state.nonce] {
+    if last.nonce != &state.transcript[state.nonce.clone()] {
         return Err(Error::bad_credentials("the nonce is not this exchange's"));
     }
     if last.binding != encode_binding(header, cx.channel_binding()) {
@@ -118,10 +111,14 @@ fn verify(
 
     // An unknown user costs the same work as a wrong password.
     let known = state.keys.is_some();
-    let (stored_key, server_key) = state.keys.unwrap_or_else(|| (hash.zeros(), hash.zeros()));
+    let keys = state.keys.as_ref().unwrap_or_else(|| stand_in(hash));
+    let prepared = keys.prepared();
     let signed = [first_messages, ",", last.without_proof].map(str::as_bytes);
-    let client_key = hash.hmac(&stored_key, &signed).xor(&last.proof);
-    match (known, hash.digest(&client_key) == stored_key) {
+    let client_key = prepared.stored_key.sign(&signed).xor(&last.proof);
+    match (
+        known,
+        constant_time_eq(&hash.digest(&client_key), keys.stored_key()),
+    ) {
         (true, true) => {}
         (true, false) => return Err(Error::bad_credentials("wrong password")),
         (false, _) => {
@@ -130,8 +127,11 @@ fn verify(
         }
     }
 
-    let mut signature = String::with_capacity(2 + hash.len().div_ceil(3) * 4);
-    signature.push_str("v=");
-    BASE64_STANDARD.encode_string(&*hash.hmac(&server_key, &signed), &mut signature);
+    let mut signature = Vec::with_capacity(2 + hash.len().div_ceil(3) * 4);
+    signature.extend_from_slice(b"v=");
+    prepared
+        .server_key
+        .sign(&signed)
+        .append_base64(&mut signature);
     Ok(ServerStep::Success(Some(signature.into())))
 }

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::mechanism::is_mechanism_name;
 use crate::policy::Policy;
+use crate::query::{Canonicalize, InsecureNonce};
 use crate::registry::{Entry, Registry, split_names};
 
 /// Sets up a [`Client`](crate::Client) or a [`Server`](crate::Server).
@@ -129,8 +130,10 @@ impl<T> Builder<T> {
     }
 
     /// Checks the settings, and orders the mechanisms for which `side` finds this side's half.
-    pub(crate) fn plan<F>(self, side: impl Fn(Entry) -> Option<F>) -> Result<Plan<F>> {
+    pub(crate) fn plan<F>(mut self, side: impl Fn(Entry) -> Option<F>) -> Result<Plan<F>> {
         check_config(&self.config)?;
+        self.config.has_canonicalize = self.config.callbacks.has::<Canonicalize>();
+        self.config.has_insecure_nonce = self.config.callbacks.has::<InsecureNonce>();
         let mut mechanisms = Vec::new();
         for entry in self.registry.entries {
             let name = entry.info.name().to_owned();

@@ -2,6 +2,7 @@
 
 use std::any::{Any, TypeId, type_name};
 use std::error::Error as StdError;
+use std::pin::pin;
 use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -99,7 +100,7 @@ impl<Q: Query, R: Responder<Q>> Erased<Q> for R {
         if self.needs_runtime() {
             return Err(task::needs_runtime());
         }
-        task::run_blocking(self.respond(query))
+        task::run_pinned(pin!(self.respond(query)))
     }
 
     fn respond_later(&self, query: Q) -> BoxFuture<'_, Result<Q::Answer>> {

@@ -113,8 +113,8 @@ impl Client {
             let setup = slot.setup();
             let mut exchange =
                 setup.exchange(connection, self.misses_plus(setup, connection, &offer));
-            exchange.properties.authzid.clone_from(&authzid);
-            exchange.properties.acting_as.clone_from(&authzid);
+            exchange.properties.set_authzid(&authzid);
+            exchange.properties.act_as_asked();
             match Arc::clone(slot).open(exchange).await {
                 Err(error) if error.kind() == ErrorKind::NoCredentials => {
                     let mechanism = setup.info.name();
@@ -127,17 +127,18 @@ impl Client {
         Err(self.nothing_fits(connection, &offer, unstarted))
     }
 
-    async fn authzid(&self) -> Result<Option<Box<str>>> {
+    /// It is empty when there is none.
+    async fn authzid(&self) -> Result<String> {
         let callbacks = &self.0.config.callbacks;
         if !callbacks.has::<Authzid>() {
-            return Ok(None);
+            return Ok(String::new());
         }
         let authzid = callbacks.ask(Authzid).await?;
         if authzid.contains(char::is_control) {
             let text = format!("the authzid {authzid:?} has a control character");
             return Err(Error::config(text));
         }
-        Ok((!authzid.is_empty()).then(|| authzid.into()))
+        Ok(authzid)
     }
 
     fn setups(&self) -> impl Iterator<Item = &Setup> {

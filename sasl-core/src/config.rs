@@ -15,4 +15,7 @@ pub(crate) struct Config {
     pub(crate) policy: Policy,
     pub(crate) limits: Limits,
     pub(crate) callbacks: Callbacks,
+    /// What every login would otherwise have to look up in `callbacks`.
+    pub(crate) has_canonicalize: bool,
+    pub(crate) has_insecure_nonce: bool,
 }

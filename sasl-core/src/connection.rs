@@ -196,6 +196,7 @@ impl Connection {
         self.layers
     }
 
+    #[inline]
     pub(crate) fn check_host(&self) -> Result<()> {
         self.host().map_or(Ok(()), |host| check_name("host", host))
     }

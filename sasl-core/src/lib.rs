@@ -35,6 +35,7 @@ mod error;
 pub mod layer;
 mod limits;
 pub mod mechanism;
+mod nonce;
 mod obstacle;
 mod policy;
 mod prep;

@@ -79,6 +79,7 @@ impl Policy {
 
     /// The strengths that a layer may have on this connection, 0 standing for none. The range is
     /// empty when the policy can't be met.
+    #[inline]
     pub(crate) fn layer_range(&self, connection: &Connection) -> RangeInclusive<u32> {
         let external = connection.external_ssf();
         let most = if connection.supports_layer() {

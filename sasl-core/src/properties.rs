@@ -14,19 +14,25 @@ use crate::user::User;
 #[derive(Clone)]
 pub struct Properties {
     pub(crate) origin: Arc<Origin>,
-    pub(crate) host: Option<Box<str>>,
-    pub(crate) realm: Option<Box<str>>,
     pub(crate) user: Option<User>,
-    pub(crate) authzid: Option<Box<str>>,
-    /// The identity that the authzid names, if it is not the user's own.
-    pub(crate) acting_as: Option<Box<str>>,
-    pub(crate) binding: Option<ChannelBinding>,
-    pub(crate) extensions: Vec<Arc<dyn Any + Send + Sync>>,
+    extras: Option<Box<Extras>>,
     pub(crate) ssf: u32,
     pub(crate) max_plaintext_len: u32,
     pub(crate) external: bool,
     pub(crate) server_verified: bool,
     pub(crate) success: bool,
+}
+
+/// What most logins lack.
+#[derive(Clone, Default)]
+pub(crate) struct Extras {
+    pub(crate) host: Option<Box<str>>,
+    pub(crate) realm: Option<Box<str>>,
+    pub(crate) authzid: Option<Box<str>>,
+    /// The identity that the authzid names, if it is not the user's own.
+    pub(crate) acting_as: Option<Box<str>>,
+    pub(crate) binding: Option<ChannelBinding>,
+    pub(crate) extensions: Vec<Arc<dyn Any + Send + Sync>>,
 }
 
 /// What all logins with one mechanism of one client or server have in common.
@@ -51,28 +57,67 @@ impl Properties {
     #[must_use]
     pub fn with_success(mut self, user: Option<User>, authzid: Option<&str>, ssf: u32) -> Self {
         self.user = user;
-        self.authzid = authzid.filter(|id| !id.is_empty()).map(Into::into);
+        self.set_authzid(authzid.unwrap_or_default());
+        self.act_as_asked();
         self.ssf = ssf;
-        self.acting_as.clone_from(&self.authzid);
         self.success = true;
         self
     }
 
+    #[inline]
     pub(crate) fn of(origin: Arc<Origin>) -> Self {
         Self {
             origin,
-            host: None,
-            realm: None,
             user: None,
-            authzid: None,
-            acting_as: None,
-            binding: None,
-            extensions: Vec::new(),
+            extras: None,
             ssf: 0,
             max_plaintext_len: 0,
             external: false,
             server_verified: false,
             success: false,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn extras(&self) -> Option<&Extras> {
+        self.extras.as_deref()
+    }
+
+    pub(crate) fn extras_mut(&mut self) -> &mut Extras {
+        self.extras.get_or_insert_default()
+    }
+
+    /// The authzid, whether or not the login has succeeded.
+    #[inline]
+    pub(crate) fn asked_authzid(&self) -> Option<&str> {
+        self.extras()?.authzid.as_deref()
+    }
+
+    /// An empty authzid is none.
+    #[inline]
+    pub(crate) fn set_authzid(&mut self, authzid: &str) {
+        if !authzid.is_empty() || self.extras.is_some() {
+            self.extras_mut().authzid = (!authzid.is_empty()).then(|| authzid.into());
+        }
+    }
+
+    /// Takes the authzid as the identity, for a side that does not judge it.
+    pub(crate) fn act_as_asked(&mut self) {
+        if let Some(extras) = &mut self.extras {
+            extras.acting_as.clone_from(&extras.authzid);
+        }
+    }
+
+    /// The binding, whether or not the login has succeeded.
+    #[inline]
+    pub(crate) fn binding(&self) -> Option<&ChannelBinding> {
+        self.extras()?.binding.as_ref()
+    }
+
+    /// Drops what only a login that succeeds may hand over.
+    pub(crate) fn forget_extensions(&mut self) {
+        if let Some(extras) = &mut self.extras {
+            extras.extensions.clear();
         }
     }
 
@@ -92,7 +137,8 @@ impl Properties {
 
     /// The server's host name.
     pub fn host(&self) -> &str {
-        self.host.as_deref().unwrap_or(&self.origin.host)
+        let own = self.extras().and_then(|extras| extras.host.as_deref());
+        own.unwrap_or(&self.origin.host)
     }
 
     /// **Whose rights the connection now has**: the [identity](crate::query::Authorize::identity)
@@ -102,7 +148,8 @@ impl Properties {
     /// If accounts and client certificates can have the same name on your server, tell them apart
     /// with [`is_external`](Self::is_external).
     pub fn identity(&self) -> Option<&str> {
-        self.proved()?.acting_as.as_deref().or(self.authcid())
+        let other = self.proved()?.extras().and_then(|e| e.acting_as.as_deref());
+        other.or(self.authcid())
     }
 
     /// Who proved their identity. An anonymous login has no user.
@@ -117,12 +164,12 @@ impl Properties {
 
     /// The authzid as the client sent it, if it sent one.
     pub fn authzid(&self) -> Option<&str> {
-        self.proved()?.authzid.as_deref()
+        self.proved()?.asked_authzid()
     }
 
     /// The user's realm.
     pub fn realm(&self) -> Option<&str> {
-        let chosen = self.proved()?.realm.as_deref();
+        let chosen = self.proved()?.extras().and_then(|e| e.realm.as_deref());
         chosen.or_else(|| self.user()?.realm())
     }
 
@@ -143,7 +190,7 @@ impl Properties {
 
     /// The type of the channel binding that was verified.
     pub fn channel_binding(&self) -> Option<&str> {
-        self.proved()?.binding.as_ref().map(ChannelBinding::name)
+        self.proved()?.binding().map(ChannelBinding::name)
     }
 
     /// The strength of the security layer alone: 0 when there is none.
@@ -158,7 +205,7 @@ impl Properties {
 
     /// A value that only some mechanisms yield, such as a delegated Kerberos credential.
     pub fn extension<T: Any>(&self) -> Option<&T> {
-        let mut newest_first = self.proved()?.extensions.iter().rev();
+        let mut newest_first = self.proved()?.extras()?.extensions.iter().rev();
         newest_first.find_map(|value| value.downcast_ref())
     }
 }

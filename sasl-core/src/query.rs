@@ -92,6 +92,7 @@ impl VerifyPassword {
     }
 
     /// Compares the password with a known one in constant time, both after SASLprep.
+    #[inline]
     pub fn matches(&self, known: &Secret) -> bool {
         if self.password.is_surely_prepared() && known.is_surely_prepared() {
             self.password == *known

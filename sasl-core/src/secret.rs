@@ -3,8 +3,6 @@
 use std::fmt;
 use std::ops::Deref;
 
-use subtle::ConstantTimeEq;
-
 use crate::error::Result;
 use crate::{prep, random};
 
@@ -51,10 +49,11 @@ impl Secret {
     /// SASLprep.
     ///
     /// HMAC pads its key with zeros, so `sesame` and `sesame\0` would derive the same keys.
+    #[inline]
     pub fn is_valid_password(&self) -> bool {
         (1..=Self::MAX_PASSWORD_LEN).contains(&self.0.len())
-            && !self.0.contains(&0)
-            && (self.is_surely_prepared() || !self.prepared().0.is_empty())
+            && (prep::is_printable_ascii(&self.0)
+                || (!self.0.contains(&0) && !self.prepared().0.is_empty()))
     }
 
     /// Whether this is no password at all: empty, before or after SASLprep.
@@ -63,12 +62,14 @@ impl Secret {
     }
 
     /// Whether SASLprep leaves this password as it is, as far as a quick look can tell.
+    #[inline]
     pub(crate) fn is_surely_prepared(&self) -> bool {
         self.0.is_ascii()
     }
 }
 
 impl PartialEq for Secret {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         constant_time_eq(&self.0, &other.0)
     }
@@ -83,6 +84,7 @@ impl fmt::Debug for Secret {
 }
 
 impl Drop for Secret {
+    #[inline]
     fn drop(&mut self) {
         // The spare capacity may hold what was truncated away.
         let capacity = self.0.capacity();
@@ -144,6 +146,7 @@ macro_rules! from_bytes {
 from_bytes!(Vec<u8>, &[u8], String, &str);
 
 /// Compares whole byte strings in a time that depends on their lengths alone.
+#[inline]
 pub fn constant_time_eq(a: &[u8], b: &[u8]) -> bool {
-    a.ct_eq(b).into()
+    constant_time_eq::constant_time_eq(a, b)
 }

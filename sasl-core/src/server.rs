@@ -26,6 +26,8 @@ pub struct Server(Arc<Inner>);
 
 struct Inner {
     slots: Vec<Arc<dyn ServerSlot>>,
+    /// The slots' names, side by side for a quick search.
+    names: Vec<Box<str>>,
     /// The rules for a password that comes outside any mechanism.
     simple: Setup,
     listed: bool,
@@ -70,21 +72,20 @@ impl Server {
         mechanism: &str,
     ) -> Result<Box<dyn ServerSession>> {
         connection.check_host()?;
-        let mut slots = self.0.slots.iter();
-        let Some(slot) = slots.find(|s| s.setup().info.name().eq_ignore_ascii_case(mechanism))
-        else {
+        let Some(slot) = self.slot(mechanism) else {
             return Err(self.refuse(connection, mechanism, Obstacle::Unregistered));
         };
         let setup = slot.setup();
-        let mut plus_offer = self
-            .usable(connection)
-            .filter(|offered| offered.info.has(Feature::BindsChannel));
+        let plus_offer = || {
+            self.usable(connection)
+                .filter(|offered| offered.info.has(Feature::BindsChannel))
+        };
         let offers_plus = match setup.obstacle(connection) {
-            None => !connection.channel_bindings().is_empty() && plus_offer.next().is_some(),
+            None => !connection.channel_bindings().is_empty() && plus_offer().next().is_some(),
             // OpenLDAP's clients bind under the name without -PLUS. Let them try: the login still
             // fails unless it is bound.
             Some(Obstacle::CannotBind)
-                if plus_offer.any(|plus| setup.has_plus_form(plus.info.name())) =>
+                if plus_offer().any(|plus| setup.has_plus_form(plus.info.name())) =>
             {
                 true
             }
@@ -137,6 +138,13 @@ impl Server {
     /// The limits in force.
     pub fn limits(&self) -> &Limits {
         &self.0.simple.config.limits
+    }
+
+    fn slot(&self, mechanism: &str) -> Option<&Arc<dyn ServerSlot>> {
+        let names = || self.0.names.iter();
+        let index = names().position(|name| **name == *mechanism);
+        let index = index.or_else(|| names().position(|name| name.eq_ignore_ascii_case(mechanism)));
+        self.0.slots.get(index?)
     }
 
     fn setups(&self) -> impl Iterator<Item = &Setup> {
@@ -234,8 +242,13 @@ impl Builder<Server> {
             let (info, needs) = factory.describe();
             factory.install(setup(info, needs, named))
         });
+        let slots: Vec<_> = slots.collect();
         let server = Server(Arc::new(Inner {
-            slots: slots.collect(),
+            names: slots
+                .iter()
+                .map(|slot| slot.setup().info.name().into())
+                .collect(),
+            slots,
             simple: setup(
                 Info::new("SIMPLE").with(Feature::Plaintext),
                 Needs::new().with::<VerifyPassword>(),

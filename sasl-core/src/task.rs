@@ -30,8 +30,15 @@ pub type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 /// # Errors
 ///
 /// The future's own, or [`Misuse`](ErrorKind::Misuse) if it waits for anything else.
+#[inline]
 pub fn run_blocking<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
-    match pin!(future).poll(&mut Context::from_waker(&BLOCKING)) {
+    run_pinned(pin!(future))
+}
+
+/// For a future that is made in place, which saves copying it.
+#[inline]
+pub(crate) fn run_pinned<T>(future: Pin<&mut impl Future<Output = Result<T>>>) -> Result<T> {
+    match future.poll(&mut Context::from_waker(&BLOCKING)) {
         Poll::Ready(result) => result,
         Poll::Pending => Err(needs_runtime()),
     }
@@ -73,6 +80,7 @@ pub async fn unblock<T: Send + 'static>(
 }
 
 /// Whether [`run_blocking`] is what polls the current future.
+#[inline]
 pub(crate) fn is_blocking() -> impl Future<Output = bool> {
     poll_fn(|cx| Poll::Ready(cx.waker().data() == BLOCKING.data()))
 }

@@ -1,9 +1,10 @@
 //! Canonical user names.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::prep::saslprep_query;
+use crate::prep::{is_printable_ascii, saslprep_query};
 
 /// A user's name in canonical form, which is the same in every mechanism and store.
 ///
@@ -23,7 +24,7 @@ use crate::prep::saslprep_query;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct User {
     /// `local@realm`, or `local` alone when there is no realm.
-    qualified: Box<str>,
+    qualified: Arc<str>,
     local_len: usize,
     name_len: usize,
 }
@@ -38,8 +39,12 @@ impl User {
     ///
     /// [`BadCredentials`](crate::ErrorKind::BadCredentials) when the name is empty or too long,
     /// has a control character or another that SASLprep prohibits, or starts or ends with `@`.
+    #[inline]
     pub fn new(name: &str, default_realm: Option<&str>) -> Result<Self> {
         check_length(name)?;
+        if is_printable_ascii(name.as_bytes()) {
+            return Self::place(name, default_realm);
+        }
         let prepared = saslprep_query(name).map_err(|cause| {
             Error::bad_credentials(format!("the user name {name:?} is invalid")).with_cause(cause)
         })?;
@@ -49,19 +54,27 @@ impl User {
     /// The rule for realms alone. SASLprep could merge names that their issuer keeps apart.
     pub(crate) fn exact(name: &str, default_realm: Option<&str>) -> Result<Self> {
         check_length(name)?;
-        let (local, realm) = match name.rsplit_once('@') {
-            Some((local, realm)) => (local, Some(realm)),
+        if name.contains(char::is_control) {
+            let text = format!("the user name {name:?} has a control character");
+            return Err(Error::bad_credentials(text));
+        }
+        Self::place(name, default_realm)
+    }
+
+    #[inline]
+    fn place(name: &str, default_realm: Option<&str>) -> Result<Self> {
+        let (local, realm) = match name.bytes().rposition(|byte| byte == b'@') {
+            Some(at) => (&name[..at], Some(&name[at + 1..])),
             None => (name, default_realm),
         };
-        if local.is_empty() || realm == Some("") || name.contains(char::is_control) {
-            return Err(Error::bad_credentials(format!(
-                "the user name {name:?} has an empty part or a control character"
-            )));
+        if local.is_empty() || realm == Some("") {
+            let text = format!("the user name {name:?} has an empty part");
+            return Err(Error::bad_credentials(text));
         }
         let Some(realm) = realm else {
             return Ok(Self::opaque(name));
         };
-        let qualified: Box<str> = [local, "@", realm].concat().into();
+        let qualified: Arc<str> = [local, "@", realm].concat().into();
         // Shortening `ann@elsewhere@here` would give the name of `ann@elsewhere`.
         let shorten = Some(realm) == default_realm && !local.contains('@');
         Ok(Self {
@@ -76,6 +89,7 @@ impl User {
     }
 
     /// A name with no structure that we know, such as a certificate's subject.
+    #[inline]
     pub(crate) fn opaque(name: &str) -> Self {
         Self {
             qualified: name.into(),
@@ -118,6 +132,7 @@ impl fmt::Debug for User {
     }
 }
 
+#[inline]
 fn check_length(name: &str) -> Result<()> {
     match name.len() {
         0 => Err(Error::bad_credentials("the user name is empty")),

@@ -1,10 +1,10 @@
 //! Users held in memory.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::fmt;
 
+use foldhash::HashMap;
 use sasl_core::{Result, Secret, User};
 
 use crate::error::invalid;
@@ -78,10 +78,11 @@ impl Store for MemoryStore {
         self.users.values().collect()
     }
 
-    async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
+    #[inline]
+    fn lookup(&self, user: &User) -> impl Future<Output = Result<Option<Cow<'_, Secrets>>>> {
         let qualified = self.users.get(user.qualified_name());
         let found = qualified.or_else(|| self.users.get(names::unqualified(user)?));
-        Ok(found.map(Cow::Borrowed))
+        std::future::ready(Ok(found.map(Cow::Borrowed)))
     }
 }
 

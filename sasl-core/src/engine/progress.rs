@@ -111,7 +111,7 @@ impl<W> Progress<W> {
         self.phase = Phase::Failed(error.clone());
         self.exchange.layer = None;
         let properties = &mut self.exchange.properties;
-        properties.extensions.clear();
+        properties.forget_extensions();
         tracing::info!(
             target: "saslkit::session",
             mechanism = properties.mechanism(),

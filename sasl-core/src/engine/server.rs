@@ -1,6 +1,7 @@
 //! The server's session.
 
 use std::fmt;
+use std::pin::pin;
 use std::sync::Arc;
 
 use crate::connection::Connection;
@@ -12,7 +13,7 @@ use crate::mechanism::{Feature, Info, Needs, ServerContext, ServerMechanism, Sid
 use crate::properties::Properties;
 use crate::secret::{Message, Secret};
 use crate::session::{ServerSession, ServerStep, Session};
-use crate::task::{BoxFuture, run_blocking};
+use crate::task::{BoxFuture, run_pinned};
 
 /// A registered mechanism, with its type erased.
 pub(crate) trait ServerFactory: Send + Sync {
@@ -130,7 +131,9 @@ impl<M: ServerMechanism> Engine<M> {
             ServerStep::Success(data) => data,
             challenge => return Ok((challenge, Some(Awaiting::Response))),
         };
-        conclude(setup, &mut cx).await?;
+        if conclude(setup, &cx)? {
+            Box::pin(cx.authorize()).await?;
+        }
         Ok(match data {
             Some(data) if !cx.connection().carries_success_data() => {
                 (ServerStep::Challenge(data), Some(Awaiting::Acknowledgement))
@@ -140,10 +143,17 @@ impl<M: ServerMechanism> Engine<M> {
     }
 }
 
-/// The checks between a mechanism's "yes" and ours.
-async fn conclude(setup: &Setup, cx: &mut ServerContext<'_>) -> Result<()> {
+/// The checks between a mechanism's "yes" and ours. Returns whether an authzid is still to be
+/// judged, which is rare enough to be boxed and kept out of every other login's future.
+#[inline]
+fn conclude(setup: &Setup, cx: &ServerContext<'_>) -> Result<bool> {
     setup.check_outcome(cx.exchange)?;
-    cx.authorize().await
+    let properties = &cx.exchange.properties;
+    match (&properties.user, setup.info.has(Feature::Anonymous)) {
+        (None, false) => Err(Error::misuse("the mechanism identified no user")),
+        (Some(_), true) => Err(Error::misuse("an anonymous mechanism named a user")),
+        _ => Ok(properties.asked_authzid().is_some()),
+    }
 }
 
 /// A login with a name and a password that came outside any mechanism.
@@ -162,7 +172,7 @@ pub(crate) async fn verify_password(
         };
         let user = cx.identify(name, "").await?;
         cx.verify_password(user, password).await?;
-        conclude(setup, &mut cx).await?;
+        setup.check_outcome(cx.exchange)?;
         Ok(((), None))
     }
     .await;
@@ -176,7 +186,7 @@ impl<M: ServerMechanism> ServerSession for Engine<M> {
     }
 
     fn start(&mut self, initial_response: Option<&[u8]>) -> Result<ServerStep> {
-        run_blocking(self.run(Call::Start(initial_response)))
+        run_pinned(pin!(self.run(Call::Start(initial_response))))
     }
 
     fn start_async<'a>(
@@ -187,7 +197,7 @@ impl<M: ServerMechanism> ServerSession for Engine<M> {
     }
 
     fn step(&mut self, response: &[u8]) -> Result<ServerStep> {
-        run_blocking(self.run(Call::Step(response)))
+        run_pinned(pin!(self.run(Call::Step(response))))
     }
 
     fn step_async<'a>(&'a mut self, response: &'a [u8]) -> BoxFuture<'a, Result<ServerStep>> {

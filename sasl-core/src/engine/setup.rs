@@ -59,6 +59,7 @@ impl Setup {
         }
     }
 
+    #[inline]
     pub(crate) fn obstacle(&self, connection: &Connection) -> Option<Obstacle> {
         self.standing_obstacle
             .or_else(|| self.identity_obstacle(connection))
@@ -130,9 +131,12 @@ impl Setup {
         other.strip_suffix("-PLUS") == Some(self.info.name())
     }
 
+    #[inline]
     pub(crate) fn exchange(&self, connection: &Connection, expects_plus: bool) -> Exchange {
         let mut properties = Properties::of(Arc::clone(&self.origin));
-        properties.host = connection.host().map(Into::into);
+        if let Some(host) = connection.host() {
+            properties.extras_mut().host = Some(host.into());
+        }
         Exchange {
             connection: connection.clone(),
             properties,
@@ -150,6 +154,7 @@ impl Setup {
     }
 
     /// Holds what the mechanism really negotiated against the policy.
+    #[inline]
     pub(crate) fn check_outcome(&self, exchange: &Exchange) -> Result<()> {
         let policy = &self.config.policy;
         let range = policy.layer_range(&exchange.connection);
@@ -168,7 +173,7 @@ impl Setup {
         }
         let must_bind =
             policy.binding == BindingPolicy::Require || self.info.has(Feature::BindsChannel);
-        if must_bind && exchange.properties.binding.is_none() {
+        if must_bind && exchange.properties.binding().is_none() {
             let text = "channel binding is required, but the login was not bound";
             return Err(Error::new(ErrorKind::ChannelBinding, text));
         }

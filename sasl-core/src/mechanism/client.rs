@@ -93,7 +93,7 @@ impl ClientContext<'_> {
 
     /// Whom the client wants to act as. It is not empty and has no control character.
     pub fn authzid(&self) -> Option<&str> {
-        self.exchange.properties.authzid.as_deref()
+        self.exchange.properties.asked_authzid()
     }
 
     /// Asks which realm to use, or takes the first on offer, and records it.
@@ -101,7 +101,7 @@ impl ClientContext<'_> {
         let first = offered.first().cloned();
         let chosen = self.ask_optional(ChooseRealm { offered }).await?;
         let realm = chosen.or(first).filter(|realm| !realm.is_empty());
-        self.exchange.properties.realm = realm.as_deref().map(Into::into);
+        self.exchange.properties.extras_mut().realm = realm.as_deref().map(Into::into);
         Ok(realm)
     }
 

@@ -5,8 +5,6 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-
 use crate::binding::ChannelBinding;
 use crate::callback::Query;
 use crate::config::Config;
@@ -15,10 +13,10 @@ use crate::error::Result;
 use crate::layer::SecurityLayer;
 use crate::limits::Limits;
 use crate::mechanism::info::Info;
+use crate::nonce;
 use crate::policy::BindingPolicy;
 use crate::properties::Properties;
 use crate::query::InsecureNonce;
-use crate::random;
 
 /// The part of a step's surroundings that both sides have. [`ClientContext`](super::ClientContext)
 /// and [`ServerContext`](super::ServerContext) dereference to it.
@@ -70,8 +68,8 @@ impl Context<'_> {
     }
 
     /// Asks the application a query that the mechanism [needs](super::Needs).
-    pub async fn ask<Q: Query>(&self, query: Q) -> Result<Q::Answer> {
-        self.config.callbacks.ask(query).await
+    pub fn ask<Q: Query>(&self, query: Q) -> impl Future<Output = Result<Q::Answer>> + Send {
+        self.config.callbacks.ask(query)
     }
 
     /// Asks the application a query that it is free to leave unanswered.
@@ -85,28 +83,21 @@ impl Context<'_> {
 
     /// A fresh nonce: 144 random bits as 24 characters of base64.
     pub async fn nonce(&self) -> Result<String> {
-        self.nonce_with(|random| BASE64_STANDARD.encode(random))
-            .await
-    }
-
-    /// A fresh nonce, which `format` makes from 18 random bytes.
-    pub async fn nonce_with(&self, format: impl FnOnce(&[u8; 18]) -> String) -> Result<String> {
-        if let Some(fixed) = self.ask_optional(InsecureNonce).await? {
-            return Ok(fixed);
+        if self.config.has_insecure_nonce {
+            self.ask(InsecureNonce).await
+        } else {
+            nonce::fresh()
         }
-        let mut bytes = [0; 18];
-        random::fill(&mut bytes)?;
-        Ok(format(&bytes))
     }
 
     /// Records that the exchange succeeds only if both sides have this binding.
     pub fn set_channel_binding(&mut self, binding: ChannelBinding) {
-        self.exchange.properties.binding = Some(binding);
+        self.exchange.properties.extras_mut().binding = Some(binding);
     }
 
     /// The binding that has been recorded.
     pub fn channel_binding(&self) -> Option<&ChannelBinding> {
-        self.exchange.properties.binding.as_ref()
+        self.exchange.properties.binding()
     }
 
     /// Records the negotiated security layer, which the application gets after success.
@@ -116,7 +107,8 @@ impl Context<'_> {
 
     /// Records a value that the application can [read](Properties::extension) after success.
     pub fn set_extension(&mut self, value: impl Any + Send + Sync) {
-        self.exchange.properties.extensions.push(Arc::new(value));
+        let extras = self.exchange.properties.extras_mut();
+        extras.extensions.push(Arc::new(value));
     }
 }
 

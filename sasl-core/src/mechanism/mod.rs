@@ -65,6 +65,7 @@ pub use crate::secret::constant_time_eq;
 /// # Errors
 ///
 /// [`Malformed`](crate::ErrorKind::Malformed) when it is not UTF-8.
+#[inline]
 pub fn utf8(bytes: &[u8]) -> crate::Result<&str> {
     str::from_utf8(bytes).map_err(|_| crate::Error::malformed("the message is not valid UTF-8"))
 }

@@ -71,7 +71,10 @@ impl ServerContext<'_> {
     /// Records who the client claims to be, and whom it wants to act as (empty for itself).
     /// Returns the canonical user, whose secret the mechanism must now check.
     pub async fn identify(&mut self, name: &str, authzid: &str) -> Result<User> {
-        let user = self.canonicalize(User::new(name, self.realm())?).await?;
+        let mut user = User::new(name, self.realm())?;
+        if self.config.has_canonicalize {
+            user = self.canonicalize(user).await?;
+        }
         self.claim(user.clone(), authzid)?;
         Ok(user)
     }
@@ -143,36 +146,31 @@ impl ServerContext<'_> {
     }
 
     async fn canonicalize(&self, user: User) -> Result<User> {
-        if !self.config.callbacks.has::<Canonicalize>() {
+        if !self.config.has_canonicalize {
             return Ok(user);
         }
         User::exact(&self.ask(Canonicalize { user }).await?, self.realm())
     }
 
+    #[inline]
     fn claim(&mut self, user: User, authzid: &str) -> Result<()> {
         let properties = &mut self.exchange.properties;
         properties.user = Some(user);
         properties.external = false;
-        if authzid.len() > User::MAX_LEN || authzid.contains(char::is_control) {
+        if authzid.len() > User::MAX_LEN || authzid.chars().any(char::is_control) {
             return Err(Error::malformed(format!(
                 "the authzid has a control character or more than {} bytes",
                 User::MAX_LEN
             )));
         }
-        properties.authzid = (!authzid.is_empty()).then(|| authzid.into());
+        properties.set_authzid(authzid);
         Ok(())
     }
 
     /// Decides on the authzid, once the mechanism has vouched for the user.
     pub(crate) async fn authorize(&mut self) -> Result<()> {
         let properties = &self.exchange.properties;
-        let user = match (&properties.user, self.info.has(Feature::Anonymous)) {
-            (Some(user), false) => user,
-            (None, true) => return Ok(()),
-            (None, false) => return Err(Error::misuse("the mechanism identified no user")),
-            (Some(_), true) => return Err(Error::misuse("an anonymous mechanism named a user")),
-        };
-        let Some(authzid) = properties.authzid.as_deref() else {
+        let (Some(user), Some(authzid)) = (&properties.user, properties.asked_authzid()) else {
             return Ok(());
         };
         let Some(identity) = self.other_identity(user, authzid).await? else {
@@ -186,7 +184,7 @@ impl ServerContext<'_> {
         };
         let why = match self.ask_optional(query).await? {
             Some(true) => {
-                self.exchange.properties.acting_as = Some(identity.into());
+                self.exchange.properties.extras_mut().acting_as = Some(identity.into());
                 return Ok(());
             }
             Some(false) => "the `Authorize` callback said no",
