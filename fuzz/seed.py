@@ -118,6 +118,20 @@ def secrets():
     yield "zoé:{PLAIN}clé\r\n".encode("utf-16")
 
 
+def config():
+    for select in [
+        b"SELECT %p FROM users WHERE name = '%u@%r' AND note <> 'it''s 100%%'",
+        b'SELECT "pw" FROM t WHERE u = \'%u\' AND r = \'%r\' AND p = \'%p\'',
+    ]:
+        yield select
+        yield lines(
+            b"# smtpd", b"PWCHECK_METHOD: auxprop", b"mech_list: plain, NTLM", b"auxprop_plugin: sql",
+            b"sql_engine: sqlite3", b"sql_select: " + select, b"log_level: 3", b"keytab: FILE:k",
+        )
+    yield "mech_list: PLAIN\r\nminimum_layer: 1\r\n".encode("utf-16")
+    yield b"postgres://u:p%40w@h1:5,[::1]/db?sslmode=require&pool_size=2&connect_timeout=1"
+
+
 def sasldb():
     values = {"long": "p" * 900, "ann": "pw", **{f"user{n}": "p" * 40 for n in range(12)}}
     text = "".join(f"{name}\\00h\\00userPassword\n{value}\n" for name, value in values.items())
@@ -129,7 +143,7 @@ def sasldb():
         path.unlink()
 
 
-for target in [messages, protocols, secrets, sasldb]:
+for target in [messages, protocols, secrets, config, sasldb]:
     folder = pathlib.Path(sys.argv[1], target.__name__)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):

@@ -80,7 +80,7 @@ impl DigestMd5 {
         // Every case takes the same path, so that an unknown user costs as much as a known one.
         let (known, stored, password) = match cx.ask(LookupKey::new(user, &name, &realm)).await? {
             Some(Credential::Key(key)) => (true, Some(key), Secret::default()),
-            Some(Credential::Password(password)) => (!password.is_blank(), None, password),
+            Some(Credential::Password(password)) => (password.is_valid_password(), None, password),
             None => (false, None, Secret::default()),
         };
         let mut right = None;

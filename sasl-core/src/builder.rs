@@ -115,6 +115,11 @@ impl<T> Builder<T> {
         &self.config.service
     }
 
+    /// The server's host name.
+    pub fn host(&self) -> &str {
+        &self.config.host
+    }
+
     /// The mechanisms to choose from.
     pub fn registry(&self) -> &Registry {
         &self.registry

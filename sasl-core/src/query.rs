@@ -94,11 +94,8 @@ impl VerifyPassword {
     /// Compares the password with a known one in constant time, both after SASLprep.
     #[inline]
     pub fn matches(&self, known: &Secret) -> bool {
-        if self.password.is_surely_prepared() && known.is_surely_prepared() {
-            self.password == *known
-        } else {
-            self.password.prepared() == known.prepared()
-        }
+        let may_change = || !(self.password.is_surely_prepared() && known.is_surely_prepared());
+        self.password == *known || (may_change() && self.password.prepared() == known.prepared())
     }
 }
 

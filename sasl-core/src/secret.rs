@@ -56,11 +56,6 @@ impl Secret {
                 || (!self.0.contains(&0) && !self.prepared().0.is_empty()))
     }
 
-    /// Whether this is no password at all: empty, before or after SASLprep.
-    pub fn is_blank(&self) -> bool {
-        self.0.is_empty() || (!self.is_surely_prepared() && self.prepared().0.is_empty())
-    }
-
     /// Whether SASLprep leaves this password as it is, as far as a quick look can tell.
     #[inline]
     pub(crate) fn is_surely_prepared(&self) -> bool {

@@ -216,6 +216,11 @@ impl Builder<Server> {
         self
     }
 
+    /// The realm that has been [set](Self::realm).
+    pub fn default_realm(&self) -> Option<&str> {
+        self.config.realm.as_deref()
+    }
+
     /// Adds another name by which clients reach this server.
     pub fn alias(mut self, host: impl Into<String>) -> Self {
         self.config.aliases.push(host.into());

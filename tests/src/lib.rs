@@ -4,6 +4,8 @@ pub mod conformance;
 pub mod exchange;
 pub mod ldap_server;
 pub mod logs;
+#[cfg(all(doctest, feature = "kerberos", feature = "sql"))]
+mod manual;
 #[cfg(feature = "peers")]
 pub mod peers;
 pub mod pki;

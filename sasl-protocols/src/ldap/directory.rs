@@ -78,7 +78,7 @@ impl<S> Directory<S> {
         password: Secret,
     ) -> Result<()> {
         // Many servers answer these with success, and stay anonymous (RFC 4513 section 6.3.1).
-        if name.is_empty() || password.is_blank() {
+        if name.is_empty() || !password.is_valid_password() {
             let text = "a simple bind needs both a name and a password";
             return Err(Error::bad_credentials(text));
         }

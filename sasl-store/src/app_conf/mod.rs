@@ -33,7 +33,7 @@ const SYSTEM_FOLDERS: &[&str] = &[
 /// # fn run(builder: sasl_core::Builder<sasl_core::Server>) -> sasl_core::Result<()> {
 /// use sasl_store::AppConf;
 ///
-/// let (builder, warnings) = AppConf::find("smtpd")?.configure(builder, None)?;
+/// let (builder, warnings) = AppConf::find("smtpd")?.configure(builder)?;
 /// for warning in warnings {
 ///     eprintln!("{warning}");
 /// }
@@ -117,7 +117,7 @@ impl AppConf {
     /// the file says. It may block, so async code calls it inside
     /// [`unblock`](sasl_core::task::unblock).
     ///
-    /// It also sets the server's realm: to `realm`, or as in Cyrus to the server's host name.
+    /// As in Cyrus, a server that has no realm yet gets its host name as one.
     ///
     /// # Errors
     ///
@@ -127,17 +127,17 @@ impl AppConf {
     pub fn configure(
         &self,
         builder: Builder<Server>,
-        realm: Option<&str>,
     ) -> Result<(Builder<Server>, Vec<AppConfWarning>)> {
-        let realm = realm.filter(|realm| !realm.is_empty());
+        let realm = builder.default_realm().map(str::to_owned);
         let mut warnings = self.warnings.clone();
         let mut builder = stores::attach(&self.options, builder, realm.is_some(), &mut warnings)?;
         if let Some(list) = self.options.get("mech_list") {
             builder = restrict(builder, list, &mut warnings)?;
         }
-        let server = builder.clone().build()?;
+        builder.clone().build()?;
         warnings.sort_by_key(AppConfWarning::line);
-        Ok((builder.realm(realm.unwrap_or(server.host())), warnings))
+        let realm = realm.unwrap_or_else(|| builder.host().to_owned());
+        Ok((builder.realm(realm), warnings))
     }
 }
 

@@ -14,7 +14,7 @@ pub fn configured(conf: impl AsRef<[u8]>, realm: Option<&str>) -> Result<(Server
     let folder = Folder::new();
     let conf = AppConf::open(folder.write("smtpd.conf", conf))?;
     let builder = saslkit::server("imap", REALM).alias("mail.example.org");
-    let (builder, warnings) = conf.configure(builder, realm)?;
+    let (builder, warnings) = conf.configure(builder.realm(realm.unwrap_or_default()))?;
     Ok((
         builder.build()?,
         warnings.iter().map(ToString::to_string).collect(),

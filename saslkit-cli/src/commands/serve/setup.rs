@@ -87,7 +87,7 @@ impl Setup {
             .mechanism(digest_md5);
         let mut builder = self.with_users(builder)?;
         if let Some(file) = &self.config {
-            builder = self.configure(builder, &AppConf::open(file)?, realm)?;
+            builder = self.configure(builder, &AppConf::open(file)?)?;
         }
         if let Some(list) = self.list(url)? {
             builder = builder.mechanisms(list);
@@ -138,7 +138,6 @@ impl Setup {
         &self,
         mut builder: Builder<Server>,
         config: &AppConf,
-        realm: Option<&str>,
     ) -> Outcome<Builder<Server>> {
         match config.keytab().filter(|_| self.keytab.is_none()) {
             Some(keytab) if kerberos::BUILT_IN => builder = kerberos::server(builder, keytab)?,
@@ -148,7 +147,7 @@ impl Setup {
             }
             None => {}
         }
-        let (builder, warnings) = config.configure(builder, realm)?;
+        let (builder, warnings) = config.configure(builder)?;
         for warning in warnings {
             output::warning(advice::reword(&warning.to_string()));
         }

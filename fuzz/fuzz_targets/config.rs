@@ -1,0 +1,20 @@
+//! Cyrus SASL's APP.conf, SQL templates and database URLs.
+//!
+//! These are only parsed. Acting on them would dial whatever host the fuzzer made up.
+#![no_main]
+
+use saslkit::store::{AppConf, Sql};
+use saslkit_fuzz::{assert_printable, file_with};
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    if let Ok(conf) = AppConf::open(file_with(data)).inspect_err(assert_printable) {
+        let _ = (conf.keytab(), conf.log_level());
+    }
+    let text = String::from_utf8_lossy(data);
+    let _parsed = Sql::builder(&text);
+
+    // With templates, opening compiles them and does not connect.
+    let table = Sql::builder(&format!("sqlite:{}", file_with(b"").display()));
+    let select = table.select(&*text).insert(&*text).update(&*text).open();
+    let _ = select.inspect_err(assert_printable);
+});

@@ -1,0 +1,22 @@
+//! Compiles the Rust code in the manual, and runs what needs no network.
+
+#[doc = include_str!("../../README.md")]
+mod readme {}
+
+#[doc = include_str!("../../docs/client-binds.md")]
+mod client_binds {}
+
+#[doc = include_str!("../../docs/kerberos.md")]
+mod kerberos {}
+
+#[doc = include_str!("../../docs/mechanisms.md")]
+mod mechanisms {}
+
+#[doc = include_str!("../../docs/migrating.md")]
+mod migrating {}
+
+#[doc = include_str!("../../docs/servers.md")]
+mod servers {}
+
+#[doc = include_str!("../../docs/stores.md")]
+mod stores {}
