@@ -31,8 +31,8 @@ libfuzzer_sys::fuzz_target!(|input: (u8, u8, Vec<&[u8]>, Vec<Edit<'_>>)| {
         &Connection::cleartext().with_layer_support(),
     )
     .run();
-    let (mut encoder, _) = login.server.take_layer().unwrap().split();
-    let (_, mut decoder) = login.client.take_layer().unwrap().split();
+    let (mut encoder, _) = login.server.take_layer().unwrap().into_split();
+    let (_, mut decoder) = login.client.take_layer().unwrap().into_split();
 
     for mut rest in writes.iter().copied() {
         while !rest.is_empty() {

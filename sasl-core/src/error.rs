@@ -125,6 +125,23 @@ impl From<io::Error> for Error {
     }
 }
 
+impl From<Error> for io::Error {
+    /// Wraps the error whole, so that converting it back recovers it.
+    fn from(error: Error) -> Self {
+        let kind = match (error.kind(), error.find_cause::<Self>()) {
+            (ErrorKind::Io, Some(cause)) => cause.kind(),
+            (ErrorKind::BadCredentials | ErrorKind::NotAuthorized, _) => {
+                io::ErrorKind::PermissionDenied
+            }
+            (ErrorKind::Malformed | ErrorKind::Protocol | ErrorKind::Layer, _) => {
+                io::ErrorKind::InvalidData
+            }
+            _ => io::ErrorKind::Other,
+        };
+        Self::new(kind, error)
+    }
+}
+
 /// Keeps a peer's text from breaking, forging or reordering a log line.
 struct Escaping<'a, 'b>(&'a mut fmt::Formatter<'b>);
 

@@ -140,6 +140,12 @@ macro_rules! from_bytes {
 
 from_bytes!(Vec<u8>, &[u8], String, &str);
 
+impl From<&String> for Secret {
+    fn from(text: &String) -> Self {
+        text.as_str().into()
+    }
+}
+
 /// Compares whole byte strings in a time that depends on their lengths alone.
 #[inline]
 pub fn constant_time_eq(a: &[u8], b: &[u8]) -> bool {

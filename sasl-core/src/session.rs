@@ -12,7 +12,7 @@ use crate::task::{BoxFuture, run_blocking};
 ///
 /// A session ends once. After success or failure every step is an error and changes nothing. A
 /// call out of order fails the session, and so does dropping the future of a step.
-pub trait Session: fmt::Debug + Send {
+pub trait Session: fmt::Debug + Send + Sync {
     /// The mechanism's name, in upper case.
     fn mechanism(&self) -> &str {
         self.properties().mechanism()

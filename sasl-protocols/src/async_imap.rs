@@ -8,7 +8,7 @@
 //! async fn count(client: &sasl_core::Client) -> Result<u32, Box<dyn std::error::Error>> {
 //!     let imap = async_imap::Client::new(TcpStream::connect("mail.example.org:143").await?);
 //!     let options = ClientOptions::new();
-//!     let (mut session, _) = sasl_protocols::async_imap::login(imap, client, &options).await?;
+//!     let (mut session, _) = sasl_protocols::async_imap::login_async(imap, client, &options).await?;
 //!     Ok(session.select("INBOX").await?.exists)
 //! }
 //! ```
@@ -37,7 +37,7 @@ use crate::transport::{ClientOptions, Layered};
 /// # Errors
 ///
 /// As [`imap::connect`] and [`imap::Greeted::login`]. The stream is dropped.
-pub async fn login<S>(
+pub async fn login_async<S>(
     imap: ::async_imap::Client<S>,
     client: &Client,
     options: &ClientOptions,
@@ -62,7 +62,7 @@ where
     }
 }
 
-/// The stream under a session from [`login`]. It passes through any TLS and security layer.
+/// The stream under a session from [`login_async`]. It passes through any TLS and security layer.
 #[derive(Debug)]
 pub struct Stream<S> {
     stream: Layered<S>,

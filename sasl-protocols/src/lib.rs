@@ -18,7 +18,7 @@
 //!     .build()?;
 //!
 //! let mut exchange = imap::server_exchange(&server, &Connection::tls(), "a1");
-//! let ServerAction::Success(reply, session) = exchange.start(b"PLAIN AGFubgBwZW5jaWw=")? else {
+//! let ServerAction::Success { reply, session, .. } = exchange.start(b"PLAIN AGFubgBwZW5jaWw=")? else {
 //!     panic!("PLAIN has one step");
 //! };
 //! assert_eq!(&*reply, b"a1 OK Logged in\r\n");

@@ -14,33 +14,37 @@ use crate::store::Store;
 /// A store whose closure returns a user's secrets at once, or `None` for an unknown user. An error
 /// fails the login as temporary.
 ///
-/// The server offers every password mechanism, which suits clear passwords and
-/// [`Scheme::WITH_LEGACY`]. If your users have less, say what with [`Store::offering`]. Better
-/// still, give [`Store::with_profile`] a sample of them, so that unknown users look like yours
-/// from the first login on.
+/// `schemes` are the secrets that all your users have, and the server offers what those can serve:
+/// everything for [`Scheme::Plain`], and only PLAIN and LOGIN for none, as with a table of bcrypt
+/// hashes. If your SCRAM keys were made elsewhere, also give [`Store::with_profile`] a sample of
+/// them, so that unknown users look like yours.
 ///
 /// ```
-/// use sasl_store::{Secrets, from_fn};
+/// use sasl_store::{Scheme, Secrets, from_fn};
 ///
-/// let users = from_fn(|user| Ok((user.name() == "ann").then(|| Secrets::password("sesame"))));
+/// let users = from_fn(&[Scheme::Plain], |user| {
+///     Ok((user.name() == "ann").then(|| Secrets::password("sesame")))
+/// });
 /// ```
-pub fn from_fn<F>(lookup: F) -> impl Store
+pub fn from_fn<F>(schemes: &[Scheme], lookup: F) -> impl Store + use<F>
 where
     F: Fn(&User) -> CallbackResult<Option<Secrets>> + Send + Sync + 'static,
 {
     Closure {
+        schemes: schemes.into(),
         lookup: move |user: &User| std::future::ready(lookup(user).map_err(failed)),
         needs_runtime: false,
     }
 }
 
 /// Like [`from_fn`], for a closure that may block. Async sessions move it to another thread.
-pub fn from_blocking_fn<F>(lookup: F) -> impl Store
+pub fn from_blocking_fn<F>(schemes: &[Scheme], lookup: F) -> impl Store + use<F>
 where
     F: Fn(&User) -> CallbackResult<Option<Secrets>> + Send + Sync + 'static,
 {
     let lookup = Arc::new(lookup);
     Closure {
+        schemes: schemes.into(),
         lookup: move |user: &User| {
             let (lookup, user) = (Arc::clone(&lookup), user.clone());
             unblock(move || lookup(&user).map_err(failed))
@@ -52,12 +56,13 @@ where
 /// Like [`from_fn`], for an async closure. It serves async sessions only.
 ///
 /// The closure is cloned for each call, so let it capture handles such as a pool or an `Arc`.
-pub fn from_async_fn<F, Fut>(lookup: F) -> impl Store
+pub fn from_async_fn<F, Fut>(schemes: &[Scheme], lookup: F) -> impl Store + use<F, Fut>
 where
     F: FnOnce(User) -> Fut + Clone + Send + Sync + 'static,
     Fut: Future<Output = CallbackResult<Option<Secrets>>> + Send + 'static,
 {
     Closure {
+        schemes: schemes.into(),
         lookup: move |user: &User| {
             let found = lookup.clone()(user.clone());
             async { found.await.map_err(failed) }
@@ -67,6 +72,7 @@ where
 }
 
 struct Closure<F> {
+    schemes: Vec<Scheme>,
     lookup: F,
     needs_runtime: bool,
 }
@@ -77,7 +83,7 @@ where
     Fut: Future<Output = Result<Option<Secrets>>> + Send,
 {
     fn profile(&self) -> Profile {
-        Profile::new().offering(Scheme::WITH_LEGACY)
+        Profile::new().expecting(&self.schemes)
     }
 
     async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {

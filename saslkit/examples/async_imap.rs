@@ -30,7 +30,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let options = ClientOptions::new().starttls(tls.build()?);
 
     let imap = async_imap::Client::new(TcpStream::connect((&**host, port.parse()?)).await?);
-    let (mut session, login) = saslkit::async_imap::login(imap, &client, &options).await?;
+    let (mut session, login) = saslkit::async_imap::login_async(imap, &client, &options).await?;
     println!("logged in with {}", login.mechanism());
 
     for capability in session.capabilities().await?.iter() {

@@ -26,10 +26,10 @@ async fn main() -> Result<()> {
     let database = Arc::new(Database(HashMap::from([("ann", keys)])));
 
     // An error from the database is a temporary failure, never a wrong password.
-    let users = from_async_fn(async move |user: User| Ok(database.secrets_of(user.name()).await?));
-    let server = saslkit::server("imap", "localhost")
-        .store(users.offering(schemes))
-        .build()?;
+    let users = from_async_fn(schemes, async move |user: User| {
+        Ok(database.secrets_of(user.name()).await?)
+    });
+    let server = saslkit::server("imap", "localhost").store(users).build()?;
 
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;

@@ -64,7 +64,7 @@ fn auth(
         action = exchange.step(read_line(input)?.as_bytes());
     }
     match action {
-        Ok(ServerAction::Success(reply, session)) => {
+        Ok(ServerAction::Success { reply, session, .. }) => {
             out.write_all(&reply)?;
             println!("{:?} logged in", session.properties().identity());
             Ok(Some(session.properties().clone()))

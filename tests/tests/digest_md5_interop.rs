@@ -71,7 +71,7 @@ fn cyrus_agrees_on_every_layer_that_it_has() {
         assert_eq!(server.properties().ssf(), ssf);
         assert_eq!(cyrus.receive(), b"");
 
-        let (mut encoder, mut decoder) = server.take_layer().unwrap().split();
+        let (mut encoder, mut decoder) = server.take_layer().unwrap().into_split();
         encoder.encode(b"srv message 1\0").unwrap();
         cyrus.send(encoder.pending());
         decoder.feed(&cyrus.receive());
@@ -190,7 +190,7 @@ fn serve(server: &mut dyn ServerSession, peer: &mut Peer) -> Result<()> {
 /// Sends messages of every padding, and one that fills the JDK's buffer.
 fn have_reversed(layer: SecurityLayer, jdk: &mut Peer) {
     let most = layer.max_plaintext_len();
-    let (mut encoder, mut decoder) = layer.split();
+    let (mut encoder, mut decoder) = layer.into_split();
     for len in (1..18).chain([most]) {
         let message: Vec<u8> = (0..=255).cycle().take(len).collect();
         encoder.encode(&message).unwrap();

@@ -37,7 +37,7 @@ fn layers(ssf: u32, frame_len: u32) -> [SecurityLayer; 2] {
 
 /// One frame for each message.
 fn frames<const N: usize>(layer: SecurityLayer, messages: [&str; N]) -> [Vec<u8>; N] {
-    let (mut encoder, _) = layer.split();
+    let (mut encoder, _) = layer.into_split();
     messages.map(|message| {
         assert_eq!(encoder.encode(message.as_bytes()).unwrap(), message.len());
         let frame = encoder.pending().to_vec();
@@ -155,7 +155,7 @@ fn any_chunking_gives_the_same_bytes() {
 fn the_codec_takes_frames_cut_anywhere() {
     for seed in 0..30 {
         let rng = &mut Rng::with_seed(seed);
-        let [(mut encoder, _), (_, mut decoder)] = layers(128, 256).map(SecurityLayer::split);
+        let [(mut encoder, _), (_, mut decoder)] = layers(128, 256).map(SecurityLayer::into_split);
         let sent = noise(rng, 9000);
         let (mut rest, mut received) = (sent.as_slice(), Vec::new());
         while received.len() < sent.len() {
@@ -331,7 +331,7 @@ fn frames_allocate_nothing_in_steady_state() {
 
 #[test]
 fn a_decoder_that_is_never_emptied_does_not_grow() {
-    let [(mut encoder, _), (_, mut decoder)] = layers(1, 256).map(SecurityLayer::split);
+    let [(mut encoder, _), (_, mut decoder)] = layers(1, 256).map(SecurityLayer::into_split);
     let mut carry = |_| {
         encoder.encode(&[7; 200]).unwrap();
         decoder.feed(encoder.pending());

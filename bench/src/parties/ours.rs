@@ -142,8 +142,8 @@ impl Layer {
         let (from, to) = layers.context("the login gave no layer")?;
         ensure!(from.ssf() == ssf, "the layer's strength is {}", from.ssf());
         Ok(Self {
-            encoder: from.split().0,
-            decoder: to.split().1,
+            encoder: from.into_split().0,
+            decoder: to.into_split().1,
         })
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::engine::progress::{Progress, trace};
+use crate::engine::progress::{Exclusive, Progress, trace};
 use crate::engine::setup::{Installed, Setup};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layer::SecurityLayer;
@@ -61,7 +61,7 @@ impl<M: ClientMechanism> ClientSlot for Installed<M> {
             Ok(Box::new(Engine {
                 installed: self,
                 progress: Progress::new(exchange, Awaiting::Start(first)),
-                state,
+                state: Exclusive::new(state),
             }) as Box<dyn ClientSession>)
         })
     }
@@ -70,7 +70,7 @@ impl<M: ClientMechanism> ClientSlot for Installed<M> {
 struct Engine<M: ClientMechanism> {
     installed: Arc<Installed<M>>,
     progress: Progress<Awaiting>,
-    state: M::State,
+    state: Exclusive<M::State>,
 }
 
 enum Awaiting {
@@ -102,7 +102,7 @@ impl<M: ClientMechanism> Engine<M> {
     async fn ask_mechanism(&mut self, input: &[u8]) -> Result<ClientStep> {
         let Installed { mechanism, setup } = &*self.installed;
         let mut cx = ClientContext(setup.context(&mut self.progress.exchange));
-        mechanism.step(&mut self.state, &mut cx, input).await
+        mechanism.step(self.state.get_mut(), &mut cx, input).await
     }
 
     async fn answer(

@@ -1,7 +1,7 @@
 //! The life of a session, which is the same on both sides.
 
 use std::mem;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use crate::engine::setup::Setup;
 use crate::error::{Error, ErrorKind, Result};
@@ -153,6 +153,20 @@ impl<W> Progress<W> {
             .field("is_success", &self.is_success())
             .field("error", &self.error())
             .finish_non_exhaustive()
+    }
+}
+
+/// A mechanism's state, which only a step can reach. That makes a session `Sync` whatever the state
+/// is, and the lock is never taken.
+pub(super) struct Exclusive<T>(Mutex<T>);
+
+impl<T> Exclusive<T> {
+    pub(super) fn new(state: T) -> Self {
+        Self(Mutex::new(state))
+    }
+
+    pub(super) fn get_mut(&mut self) -> &mut T {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use crate::connection::Connection;
-use crate::engine::progress::{Progress, trace};
+use crate::engine::progress::{Exclusive, Progress, trace};
 use crate::engine::setup::{Installed, Setup};
 use crate::error::{Error, Result};
 use crate::layer::SecurityLayer;
@@ -48,7 +48,7 @@ impl<M: ServerMechanism> ServerSlot for Installed<M> {
     fn open(self: Arc<Self>, connection: &Connection, plus: bool) -> Box<dyn ServerSession> {
         Box::new(Engine {
             progress: Progress::new(self.setup.exchange(connection, plus), Awaiting::Start),
-            state: M::State::default(),
+            state: Exclusive::new(M::State::default()),
             installed: self,
         })
     }
@@ -57,7 +57,7 @@ impl<M: ServerMechanism> ServerSlot for Installed<M> {
 struct Engine<M: ServerMechanism> {
     installed: Arc<Installed<M>>,
     progress: Progress<Awaiting>,
-    state: M::State,
+    state: Exclusive<M::State>,
 }
 
 enum Awaiting {
@@ -127,7 +127,7 @@ impl<M: ServerMechanism> Engine<M> {
             common: setup.context(&mut self.progress.exchange),
             initial_response: matches!(call, Call::Start(Some(_))),
         };
-        let data = match mechanism.step(&mut self.state, &mut cx, input).await? {
+        let data = match mechanism.step(self.state.get_mut(), &mut cx, input).await? {
             ServerStep::Success(data) => data,
             challenge => return Ok((challenge, Some(Awaiting::Response))),
         };

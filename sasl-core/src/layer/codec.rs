@@ -34,7 +34,7 @@ impl SecurityLayer {
     }
 
     /// The two directions as codecs without I/O, which may go to different threads.
-    pub fn split(self) -> (Encoder, Decoder) {
+    pub fn into_split(self) -> (Encoder, Decoder) {
         (
             Encoder::new(Some(self.sender)),
             Decoder::new(Some(self.receiver), Vec::new()),

@@ -104,6 +104,10 @@ impl<S> SaslStream<S> {
     /// Makes halves that can go to different threads or tasks. `split` divides the stream
     /// underneath, as tokio's `TcpStream::into_split` does.
     ///
+    /// Both halves must go through that stream, never round it. A driver's stream may be TLS, which
+    /// only `tokio::io::split` can divide; for blocking halves, take a bare one out with its
+    /// `into_bare`.
+    ///
     /// ```
     /// # fn halves(stream: sasl_core::layer::SaslStream<std::net::TcpStream>) -> std::io::Result<()> {
     /// let clone = stream.get_ref().try_clone()?;

@@ -1,7 +1,7 @@
 //! LDAP over a Unix socket, where the kernel vouches for the client and EXTERNAL logs it in.
 //!
 //! ```
-//! let connection = sasl_protocols::ldap::ldapi::connection(1000, 100);
+//! let connection = sasl_protocols::ldap::ldapi::peer_connection(1000, 100);
 //! assert_eq!(
 //!     connection.external_identity(),
 //!     Some("gidNumber=100+uidNumber=1000,cn=peercred,cn=external,cn=auth"),
@@ -11,7 +11,7 @@
 use sasl_core::Connection;
 
 /// Describes a Unix socket whose client runs with these IDs, naming it as OpenLDAP does.
-pub fn connection(uid: u32, gid: u32) -> Connection {
+pub fn peer_connection(uid: u32, gid: u32) -> Connection {
     Connection::local().with_external_identity(format!(
         "gidNumber={gid}+uidNumber={uid},cn=peercred,cn=external,cn=auth"
     ))
@@ -22,11 +22,11 @@ pub fn connection(uid: u32, gid: u32) -> Connection {
 pub fn client_connection() -> Connection {
     use nix::unistd::{getegid, geteuid};
 
-    connection(geteuid().as_raw(), getegid().as_raw())
+    peer_connection(geteuid().as_raw(), getegid().as_raw())
 }
 
 /// Describes a Unix socket that a server has accepted. On other systems than Linux, give
-/// [`connection`] the IDs from tokio's `UnixStream::peer_cred`.
+/// [`peer_connection`] the IDs from tokio's `UnixStream::peer_cred`.
 ///
 /// # Errors
 ///
@@ -42,5 +42,5 @@ pub fn server_connection(socket: impl std::os::fd::AsFd) -> sasl_core::Result<Co
     getpeername::<UnixAddr>(socket.as_fd().as_raw_fd())
         .map_err(|_| io::Error::other("only a connected Unix socket has peer credentials"))?;
     let peer = getsockopt(&socket, sockopt::PeerCredentials).map_err(io::Error::from)?;
-    Ok(connection(peer.uid(), peer.gid()))
+    Ok(peer_connection(peer.uid(), peer.gid()))
 }

@@ -135,7 +135,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
 }
 
 /// One protocol's words for what a client does around a login.
-pub(crate) trait ClientDialect: fmt::Debug + Send {
+pub(crate) trait ClientDialect: fmt::Debug + Send + Sync {
     fn awaits_greeting(&self) -> bool {
         true
     }

@@ -44,7 +44,7 @@ pub enum ClientAction {
 }
 
 /// One protocol's way to read replies to its authentication command.
-pub(crate) trait ReplyReader: fmt::Debug + Send {
+pub(crate) trait ReplyReader: fmt::Debug + Send + Sync {
     /// Takes a line. A refusal is an error.
     fn read<'a>(&mut self, line: &'a [u8]) -> Result<Reply<'a>>;
 }

@@ -129,7 +129,7 @@ impl Desk {
         loop {
             match action {
                 Ok(ServerAction::Challenge(line)) => wire.write(io, &line).await?,
-                Ok(ServerAction::Success(reply, mut session)) => {
+                Ok(ServerAction::Success { reply, mut session }) => {
                     return Ok(Ok(Login {
                         reply,
                         properties: session.properties().clone(),

@@ -7,7 +7,7 @@ use sasl_core::{Connection, Error, Secret, Server};
 use super::server_exchange::ServerExchange;
 
 /// One protocol's words for what a server does around a login.
-pub(crate) trait ServerDialect: fmt::Debug + Send {
+pub(crate) trait ServerDialect: fmt::Debug + Send + Sync {
     fn greeting(&self, offer: &Offer) -> String;
 
     /// Decides on a command, which comes without its last CRLF.

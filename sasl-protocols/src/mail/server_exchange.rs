@@ -34,9 +34,14 @@ enum State {
 pub enum ServerAction {
     /// Send this line, and read the client's answer.
     Challenge(Message),
-    /// Send this line. The session tells who has logged in, and holds the security layer, if
-    /// any, for all that follows the line.
-    Success(Message, Box<dyn ServerSession>),
+    /// The login has succeeded.
+    #[non_exhaustive]
+    Success {
+        /// The line to send.
+        reply: Message,
+        /// It tells who has logged in, and holds any security layer for all that follows the reply.
+        session: Box<dyn ServerSession>,
+    },
 }
 
 /// One protocol's words.
@@ -147,7 +152,8 @@ impl ServerExchange {
     ) -> Result<ServerAction> {
         let result = match step {
             Ok(ServerStep::Success(None)) => {
-                return Ok(ServerAction::Success(self.success(), session));
+                let reply = self.success();
+                return Ok(ServerAction::Success { reply, session });
             }
             Ok(ServerStep::Challenge(challenge)) => {
                 let line = encode_line(self.replies.challenge, &challenge);

@@ -5,6 +5,8 @@
 //! turns the rustls connection into a [`Connection`](sasl_core::Connection). With another TLS
 //! stack, pass its bytes to [`ChannelBinding::new`](sasl_core::ChannelBinding::new).
 //!
+//! Those two functions and `from_rustls` take the types of rustls 0.23. Nothing else does.
+//!
 //! ```no_run
 //! # #[cfg(feature = "rustls")] {
 //! use sasl_protocols::tls::{ClientTls, ServerTls};

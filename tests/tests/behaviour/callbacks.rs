@@ -159,3 +159,13 @@ fn the_canonical_name_is_looked_up_and_reported() {
     let exchange = Exchange::open(&client, &server.build().unwrap(), &TLS).run();
     assert_eq!(exchange.identity(), Some("ann"));
 }
+
+#[test]
+fn an_error_survives_a_trip_through_io_error() {
+    let wrapped = io::Error::from(Error::bad_credentials("wrong password"));
+    assert_eq!(wrapped.kind(), io::ErrorKind::PermissionDenied);
+    assert_eq!(Error::from(wrapped).kind(), ErrorKind::BadCredentials);
+
+    let timeout = Error::from(io::Error::from(io::ErrorKind::TimedOut));
+    assert_eq!(io::Error::from(timeout).kind(), io::ErrorKind::TimedOut);
+}

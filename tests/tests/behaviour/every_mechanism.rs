@@ -4,7 +4,7 @@ use saslkit::mechanism::Feature;
 use saslkit::oauth::{Token, VerifyToken};
 use saslkit::prelude::*;
 use saslkit::scram::{KeyCache, ReuseKeys};
-use saslkit::store::from_fn;
+use saslkit::store::{Scheme, from_fn};
 use saslkit_tests::conformance::{Accounts, Case};
 
 use crate::parties::{HOST, PASSWORD, ann, bound, server};
@@ -24,7 +24,7 @@ fn every_registered_mechanism_keeps_the_shared_rules() {
         wrong: client("ann", "correct_mouth"),
         unknown: client("eve", "correct_mouth"),
         down: saslkit::server("imap", HOST)
-            .store(from_fn(|_| Err("no database".into())))
+            .store(from_fn(&[Scheme::Plain], |_| Err("no database".into())))
             .callback(|_: VerifyToken| Err("no issuer".into())),
     };
 

@@ -21,8 +21,8 @@ fn with_ssf(mechanism: &str, ssf: u32) -> Exchange {
 
 /// Both directions of a login's layer.
 fn directions(mut login: Exchange) -> [(Encoder, Decoder); 2] {
-    let (up, client) = login.client.take_layer().unwrap().split();
-    let (down, server) = login.server.take_layer().unwrap().split();
+    let (up, client) = login.client.take_layer().unwrap().into_split();
+    let (down, server) = login.server.take_layer().unwrap().into_split();
     [(up, server), (down, client)]
 }
 

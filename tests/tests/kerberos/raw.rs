@@ -130,7 +130,7 @@ fn our_server_judges_the_choice() {
 #[test]
 fn an_unsealed_token_fails_for_good_where_sealing_was_agreed() {
     fn check(mut peer: impl SecurityContext, session: &mut dyn saslkit::Session) {
-        let (_, mut decoder) = session.take_layer().unwrap().split();
+        let (_, mut decoder) = session.take_layer().unwrap().into_split();
         decoder.feed(&framed(&peer.wrap(true, b"sealed").unwrap()));
         assert_eq!(decoder.decode().unwrap(), b"sealed");
         decoder.consume(6);
@@ -161,7 +161,7 @@ fn spnego_takes_frames_of_megabytes() {
         let success = server.start(Some(&token)).unwrap();
         peer.step(success.data(), None).unwrap();
 
-        let (_, mut decoder) = server.take_layer().unwrap().split();
+        let (_, mut decoder) = server.take_layer().unwrap().into_split();
         decoder.feed(&framed(&peer.wrap(true, &vec![7; 10 << 20]).unwrap()));
         assert_eq!(decoder.decode().unwrap().len(), 10 << 20);
         decoder.consume(10 << 20);

@@ -54,7 +54,7 @@ fn the_server_takes_the_standard_binding_and_openldaps() {
 #[test]
 fn who_am_i_names_the_identity_in_effect() {
     let server = server().callback(|query: Authorize| Ok(query.authzid().contains("boss")));
-    let mut bind = ServerBind::new(&server.build().unwrap(), &ldapi::connection(7, 8));
+    let mut bind = ServerBind::new(&server.build().unwrap(), &ldapi::peer_connection(7, 8));
     for (authzid, answer) in [
         ("u:ann", "u:ann"),
         ("u:boss", "u:boss"),

@@ -29,7 +29,7 @@ fn async_imap_runs_through_a_layer() {
     let (options, stream) = (ClientOptions::new().connection(layered), dial(serving.port));
     on_tokio(async {
         let imap = async_imap::Client::new(for_tokio(stream));
-        let login = saslkit::async_imap::login(imap, &client, &options);
+        let login = saslkit::async_imap::login_async(imap, &client, &options);
         let (mut session, _) = login.await.unwrap();
         assert!(session.capabilities().await.unwrap().has_str("SASL-IR"));
         session.logout().await.unwrap();
@@ -45,7 +45,7 @@ fn async_imap_gets_no_session_from_an_unproved_ok() {
     let stream = dial(serving.port);
     let result = on_tokio(async {
         let imap = async_imap::Client::new(for_tokio(stream));
-        saslkit::async_imap::login(imap, &client, &ClientOptions::new()).await
+        saslkit::async_imap::login_async(imap, &client, &ClientOptions::new()).await
     });
     assert_fails(result, ErrorKind::ServerNotVerified, "");
     serving.outcome();

@@ -102,7 +102,7 @@ async fn through_async_imap(dovecot: &Dovecot) {
             imap.read_response().await.unwrap().unwrap();
         }
         let client = Imap.ann("SCRAM-SHA-256", password).build().unwrap();
-        let result = saslkit::async_imap::login(imap, &client, &starttls(&dovecot.ca)).await;
+        let result = saslkit::async_imap::login_async(imap, &client, &starttls(&dovecot.ca)).await;
         if password != ANN.password {
             assert_fails(result, ErrorKind::BadCredentials, "NO [AUTHENTI");
             continue;

@@ -71,7 +71,9 @@ fn the_first_store_that_knows_a_user_decides() {
 fn a_store_that_is_down_ends_the_login() {
     let chain = Chain::new()
         .with(clear(&[("ann", "pencil")]))
-        .with(store::from_fn(|_| Err("no route".into())))
+        .with(store::from_fn(store::Scheme::WITH_LEGACY, |_| {
+            Err("no route".into())
+        }))
         .with(clear(&[("bob", "pencil")]));
     let server = server(chain);
     for mechanism in MECHANISMS {

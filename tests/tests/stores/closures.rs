@@ -1,6 +1,6 @@
 //! Stores in memory, and stores made of a closure.
 
-use saslkit::store::{self, MemoryStore, Secrets};
+use saslkit::store::{self, MemoryStore, Scheme, Secrets};
 use saslkit::{CallbackResult, Error, ErrorKind, User};
 
 use crate::conformance::{ACCOUNTS, check};
@@ -29,17 +29,17 @@ fn memory_refuses_bad_entries() {
 
 #[test]
 fn closure_conforms() {
-    check(store::from_fn(find), MECHANISMS);
+    check(store::from_fn(&[Scheme::Plain], find), MECHANISMS);
 }
 
 #[test]
 fn blocking_closure_conforms() {
-    check(store::from_blocking_fn(find), MECHANISMS);
+    check(store::from_blocking_fn(&[Scheme::Plain], find), MECHANISMS);
 }
 
 #[test]
 fn async_closure_conforms() {
-    let users = store::from_async_fn(async |user| {
+    let users = store::from_async_fn(&[Scheme::Plain], async |user| {
         tokio::task::yield_now().await;
         find(&user)
     });
@@ -48,7 +48,9 @@ fn async_closure_conforms() {
 
 #[test]
 fn a_stores_own_bad_credentials_are_a_temporary_failure() {
-    let down = store::from_fn(|_| Err(Error::bad_credentials("the proxy's bind failed").into()));
+    let down = store::from_fn(&[Scheme::Plain], |_| {
+        Err(Error::bad_credentials("the proxy's bind failed").into())
+    });
     let server = server(down);
     for mechanism in MECHANISMS {
         assert_eq!(login(&server, mechanism, "ann", "pencil"), UNAVAILABLE);
@@ -57,9 +59,21 @@ fn a_stores_own_bad_credentials_are_a_temporary_failure() {
 
 #[test]
 fn a_blank_password_serves_no_mechanism() {
-    let server = server(store::from_fn(|_| Ok(Some(Secrets::password("\u{ad}")))));
+    let server = server(store::from_fn(&[Scheme::Plain], |_| {
+        Ok(Some(Secrets::password("\u{ad}")))
+    }));
     for mechanism in MECHANISMS {
         assert!(login(&server, mechanism, "ann", "\u{ad}").is_err());
         assert_eq!(login(&server, mechanism, "ann", "decoy"), REFUSED);
     }
+}
+
+#[test]
+fn a_closure_offers_only_what_its_schemes_serve() {
+    let offer = |schemes| {
+        let server = server(store::from_fn(schemes, find));
+        server.mechanisms(&saslkit::Connection::tls()).join(" ")
+    };
+    assert_eq!(offer(&[]), "PLAIN LOGIN");
+    assert_eq!(offer(&[Scheme::ScramSha256]), "SCRAM-SHA-256 PLAIN LOGIN");
 }

@@ -105,7 +105,7 @@ fn quick_stores_stay_on_their_thread() {
 
 #[test]
 fn a_closure_learns_its_costs_from_its_users() {
-    let server = server(store::from_fn(|user| {
+    let server = server(store::from_fn(store::Scheme::WITH_LEGACY, |user| {
         Ok(match user.name() {
             "keys" => Some(shaped(4096, 16)),
             "clear" => Some(Secrets::password("pw")),

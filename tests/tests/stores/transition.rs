@@ -48,7 +48,7 @@ fn a_password_changed_in_mid_login_stays() {
     let folder = Folder::new();
     let (db, admin) = (folder.sqlite(), folder.sqlite());
     db.set(&user("ann"), &BCRYPT.parse().unwrap()).unwrap();
-    let interrupted = store::from_fn(move |user| {
+    let interrupted = store::from_fn(store::Scheme::WITH_LEGACY, move |user| {
         let old = secrets_of(&admin, "ann");
         admin.set(user, &keys(Scheme::SCRAM, "ann", "new"))?;
         Ok(old)

@@ -71,7 +71,7 @@ impl Listener {
                 let (stream, _) = listener.accept().await?;
                 stream.peer_cred().ok().map(|peer| Caller {
                     stream: Box::new(stream),
-                    connection: ldapi::connection(peer.uid(), peer.gid()),
+                    connection: ldapi::peer_connection(peer.uid(), peer.gid()),
                     name: format!("uid {}", peer.uid()),
                 })
             }
