@@ -19,7 +19,8 @@
 //! }
 //! ```
 //!
-//! A program that does its own I/O [splits](SecurityLayer::split) the layer into an [`Encoder`]
+//! A program that does its own I/O [splits](SecurityLayer::into_split) the layer into an
+//! [`Encoder`]
 //! and a [`Decoder`] instead.
 
 #[cfg(feature = "tokio")]
