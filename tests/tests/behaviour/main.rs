@@ -2,6 +2,7 @@
 
 mod callbacks;
 mod every_mechanism;
+mod limits;
 mod names;
 mod parties;
 mod plaintext;

@@ -1,9 +1,7 @@
 //! A careless mechanism can't get past the session's own checks.
 
 use saslkit::mechanism::{Feature, Info, Mechanism, Needs, ServerContext, ServerMechanism};
-use saslkit::{
-    BindingPolicy, Connection, ErrorKind, Limits, Policy, Registry, Result, Server, ServerStep,
-};
+use saslkit::{BindingPolicy, Connection, ErrorKind, Policy, Registry, Result, Server, ServerStep};
 
 use crate::parties::{HOST, bound};
 
@@ -107,15 +105,6 @@ fn an_endless_exchange_is_cut_off() {
         .count();
     assert_eq!(rounds, 16);
     assert_eq!(session.error().unwrap().kind(), ErrorKind::Malformed);
-}
-
-#[test]
-fn the_limit_on_rounds_can_be_set() {
-    let registry = Registry::new().with_server(Careless(Info::new("X")));
-    let server = Server::builder("imap", HOST, registry).limits(Limits::new().with_rounds(2));
-    let mut session = server.build().unwrap().session(&bound(), "X").unwrap();
-    let _challenge = session.start(Some(b"again")).unwrap();
-    assert!(session.step(b"again").is_ok() && session.step(b"ann").is_err());
 }
 
 #[test]
