@@ -4,13 +4,17 @@
 
 use std::sync::LazyLock;
 
+use saslkit::query::InsecureNonce;
 use saslkit::{Client, Connection, Limits, Policy};
 use saslkit_fuzz::exchange::Exchange;
 use saslkit_fuzz::{RIGHT, SERVER, client};
 
 static CLIENTS: LazyLock<[Client; 6]> = LazyLock::new(|| {
     [1, 40, 55, 56, 112, 128].map(|ssf| {
-        let client = client(RIGHT).mechanisms("DIGEST-MD5");
+        // With a fixed nonce every login has the same keys, and the fuzzer replays earlier frames.
+        let client = client(RIGHT)
+            .without::<InsecureNonce>()
+            .mechanisms("DIGEST-MD5");
         let client = client.limits(Limits::new().with_frame_len(256));
         client
             .policy(Policy::new().min_ssf(ssf).max_ssf(ssf))

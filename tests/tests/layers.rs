@@ -122,6 +122,20 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> T {
 }
 
 #[test]
+fn a_frame_from_another_login_of_the_same_user_is_refused() {
+    for ssf in STRENGTHS {
+        let ([earlier, _], [_, server]) = (layers(ssf, 256), layers(ssf, 256));
+        let [frame] = frames(earlier, ["hello"]);
+        let (_, mut decoder) = server.into_split();
+        decoder.feed(&frame);
+        assert_eq!(
+            decoder.decode().unwrap_err().kind(),
+            saslkit::ErrorKind::Layer
+        );
+    }
+}
+
+#[test]
 fn any_chunking_gives_the_same_bytes() {
     for seed in 0..140 {
         let rng = &mut Rng::with_seed(seed);
