@@ -8,6 +8,8 @@ use sha2::Sha256;
 pub(crate) const SERVICE: &str = "ldap";
 pub(crate) const HOST: &str = "localhost";
 pub(crate) const USER: &str = "ann";
+/// Only saslkit knows this one, for a second thread to log in as.
+pub(crate) const OTHER_USER: &str = "bob";
 pub(crate) const PASSWORD: &str = "correct horse";
 pub(crate) const WRONG_PASSWORD: &str = "correct house";
 pub(crate) const ITERATIONS: u32 = 4096;

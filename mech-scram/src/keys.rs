@@ -16,6 +16,8 @@ use crate::message::encode_salt_and_count;
 #[derive(Clone)]
 pub struct StoredKeys(Arc<Inner>);
 
+/// Aligned to keep it off the cache line of its reference count, which each login writes to.
+#[repr(align(64))]
 struct Inner {
     hash: Hash,
     iterations: u32,

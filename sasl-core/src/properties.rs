@@ -36,6 +36,7 @@ pub(crate) struct Extras {
 }
 
 /// What all logins with one mechanism of one client or server have in common.
+#[derive(Clone)]
 pub(crate) struct Origin {
     pub(crate) mechanism: Box<str>,
     pub(crate) service: Box<str>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::builder::Builder;
 use crate::connection::Connection;
-use crate::engine::{self, ServerSlot, Setup};
+use crate::engine::{self, Lanes, Setup};
 use crate::error::{Error, Rejection, Result};
 use crate::limits::Limits;
 use crate::mechanism::{Feature, Info, Needs, ServerMechanism, Side};
@@ -25,9 +25,7 @@ use crate::task::run_blocking;
 pub struct Server(Arc<Inner>);
 
 struct Inner {
-    slots: Vec<Arc<dyn ServerSlot>>,
-    /// The slots' names, side by side for a quick search.
-    names: Vec<Box<str>>,
+    slots: Vec<Lanes>,
     /// The rules for a password that comes outside any mechanism.
     simple: Setup,
     listed: bool,
@@ -72,7 +70,7 @@ impl Server {
         mechanism: &str,
     ) -> Result<Box<dyn ServerSession>> {
         connection.check_host()?;
-        let Some(slot) = self.slot(mechanism) else {
+        let Some(slot) = self.slot(mechanism).map(Lanes::own) else {
             return Err(self.refuse(connection, mechanism, Obstacle::Unregistered));
         };
         let setup = slot.setup();
@@ -140,15 +138,14 @@ impl Server {
         &self.0.simple.config.limits
     }
 
-    fn slot(&self, mechanism: &str) -> Option<&Arc<dyn ServerSlot>> {
-        let names = || self.0.names.iter();
-        let index = names().position(|name| **name == *mechanism);
-        let index = index.or_else(|| names().position(|name| name.eq_ignore_ascii_case(mechanism)));
-        self.0.slots.get(index?)
+    fn slot(&self, mechanism: &str) -> Option<&Lanes> {
+        let slots = || self.0.slots.iter();
+        let exact = slots().find(|slot| slot.name() == mechanism);
+        exact.or_else(|| slots().find(|slot| slot.name().eq_ignore_ascii_case(mechanism)))
     }
 
     fn setups(&self) -> impl Iterator<Item = &Setup> {
-        self.0.slots.iter().map(|slot| slot.setup())
+        self.0.slots.iter().map(|slot| slot.any().setup())
     }
 
     fn usable(&self, connection: &Connection) -> impl Iterator<Item = &Setup> {
@@ -247,13 +244,8 @@ impl Builder<Server> {
             let (info, needs) = factory.describe();
             factory.install(setup(info, needs, named))
         });
-        let slots: Vec<_> = slots.collect();
         let server = Server(Arc::new(Inner {
-            names: slots
-                .iter()
-                .map(|slot| slot.setup().info.name().into())
-                .collect(),
-            slots,
+            slots: slots.map(Lanes::new).collect(),
             simple: setup(
                 Info::new("SIMPLE").with(Feature::Plaintext),
                 Needs::new().with::<VerifyPassword>(),

@@ -8,7 +8,7 @@ use std::{hint, thread};
 
 use anyhow::{Result, anyhow, ensure};
 
-use crate::account::PASSWORD;
+use crate::account::{OTHER_USER, PASSWORD, USER};
 use crate::exchange::{Batch, Side};
 use crate::parties::{Keys, SCRAM, ours};
 use crate::row::{Field, Goal, Row};
@@ -22,7 +22,12 @@ pub(crate) const ROWS: &[Row] = &[
     Row {
         name: "threads-scram",
         title: "SCRAM-SHA-256, two threads on one `Server`",
-        field: || shared(SCRAM),
+        field: || shared(SCRAM, OTHER_USER),
+    },
+    Row {
+        name: "one-user-scram",
+        title: "The same, both for one user",
+        field: || shared(SCRAM, USER),
     },
     Row {
         name: "control-scram",
@@ -32,7 +37,7 @@ pub(crate) const ROWS: &[Row] = &[
     Row {
         name: "threads-plain",
         title: "PLAIN, two threads on one `Server`",
-        field: || shared("PLAIN"),
+        field: || shared("PLAIN", OTHER_USER),
     },
     Row {
         name: "control-plain",
@@ -41,29 +46,30 @@ pub(crate) const ROWS: &[Row] = &[
     },
 ];
 
-fn shared(mechanism: &'static str) -> Result<Field> {
+fn shared(mechanism: &'static str, second_user: &'static str) -> Result<Field> {
     let server = ours::Server::new(mechanism)?;
-    field(mechanism, [server.clone(), server], Goal::must(1.8))
+    let threads = [(server.clone(), USER), (server, second_user)];
+    field(mechanism, threads, Goal::must(1.8))
 }
 
 fn separate(mechanism: &'static str) -> Result<Field> {
-    let servers = [ours::Server::new(mechanism)?, ours::Server::new(mechanism)?];
-    field(mechanism, servers, Goal::NONE)
+    let thread = || anyhow::Ok((ours::Server::new(mechanism)?, USER));
+    field(mechanism, [thread()?, thread()?], Goal::NONE)
 }
 
-fn field(mechanism: &'static str, servers: [ours::Server; 2], goal: Goal) -> Result<Field> {
-    let one = contender("one thread", mechanism, &servers[..1])?;
-    Ok(Field::new(contender("two threads", mechanism, &servers)?).against(one, goal))
+/// A thread's server, and the user who logs in to it.
+type Thread = (ours::Server, &'static str);
+
+fn field(mechanism: &'static str, threads: [Thread; 2], goal: Goal) -> Result<Field> {
+    let one = contender("one thread", mechanism, &threads[..1])?;
+    Ok(Field::new(contender("two threads", mechanism, &threads)?).against(one, goal))
 }
 
-fn contender(
-    name: &'static str,
-    mechanism: &'static str,
-    servers: &[ours::Server],
-) -> Result<Contender> {
+fn contender(name: &'static str, mechanism: &'static str, threads: &[Thread]) -> Result<Contender> {
     let mut parties = Vec::new();
-    for server in servers {
-        let client = ours::Client::new(mechanism, PASSWORD, Keys::Reused)?;
+    for (server, user) in threads {
+        let client = ours::Client::builder(PASSWORD, Keys::Reused).user(*user);
+        let client = ours::Client::on(ours::connection(), client, mechanism)?;
         parties.push(Batch::new(client, server.clone(), Side::Server, BATCH));
     }
     Ok(Contender::new(name, move || lap(&mut parties)))

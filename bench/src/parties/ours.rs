@@ -8,7 +8,7 @@ use saslkit::store::{MemoryStore, Scheme, Secrets};
 use saslkit::{Builder, Connection, ErrorKind, ServerStep, User};
 
 use super::{Keys, Meddle, SCRAM, Turn};
-use crate::account::{HOST, PASSWORD, SERVICE, STORED_KEYS, USER};
+use crate::account::{HOST, OTHER_USER, PASSWORD, SERVICE, USER, rfc5803};
 
 /// As in LDAP over TLS: PLAIN is allowed, and the last message goes with the report of success.
 pub(crate) fn connection() -> Connection {
@@ -30,13 +30,17 @@ impl Server {
 
     /// The set-up of a server whose store suits the mechanism `stored_for`.
     pub(crate) fn builder(stored_for: &str) -> Result<Builder<saslkit::Server>> {
-        let secrets = if stored_for == SCRAM {
-            STORED_KEYS.clone().into()
-        } else {
-            let scheme: Scheme = stored_for.parse()?;
-            Secrets::derive(&[scheme], &User::new(USER, None)?, &PASSWORD.into())?
-        };
-        let users = MemoryStore::new().with_secrets(USER, secrets)?;
+        let mut users = MemoryStore::new();
+        for name in [USER, OTHER_USER] {
+            let secrets = if stored_for == SCRAM {
+                // Parsed anew, as a clone would share its memory with every other user and server.
+                rfc5803().parse()?
+            } else {
+                let scheme: Scheme = stored_for.parse()?;
+                Secrets::derive(&[scheme], &User::new(name, None)?, &PASSWORD.into())?
+            };
+            users = users.with_secrets(name, secrets)?;
+        }
         Ok(saslkit::server(SERVICE, HOST).store(users))
     }
 

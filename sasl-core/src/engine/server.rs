@@ -37,12 +37,20 @@ impl<M: ServerMechanism> ServerFactory for M {
 /// A mechanism of a built server.
 pub(crate) trait ServerSlot: Send + Sync {
     fn setup(&self) -> &Setup;
+
+    /// The same mechanism and settings, under new reference counts.
+    fn copy(&self) -> Arc<dyn ServerSlot>;
+
     fn open(self: Arc<Self>, connection: &Connection, plus: bool) -> Box<dyn ServerSession>;
 }
 
 impl<M: ServerMechanism> ServerSlot for Installed<M> {
     fn setup(&self) -> &Setup {
         &self.setup
+    }
+
+    fn copy(&self) -> Arc<dyn ServerSlot> {
+        Arc::clone(&self.mechanism).install(self.setup.copy())
     }
 
     fn open(self: Arc<Self>, connection: &Connection, plus: bool) -> Box<dyn ServerSession> {

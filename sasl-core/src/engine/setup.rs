@@ -59,6 +59,15 @@ impl Setup {
         }
     }
 
+    pub(super) fn copy(&self) -> Self {
+        Self {
+            config: Arc::clone(&self.config),
+            info: self.info.clone(),
+            origin: Arc::new(Origin::clone(&self.origin)),
+            ..*self
+        }
+    }
+
     #[inline]
     pub(crate) fn obstacle(&self, connection: &Connection) -> Option<Obstacle> {
         self.standing_obstacle
