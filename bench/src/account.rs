@@ -10,6 +10,8 @@ pub(crate) const HOST: &str = "localhost";
 pub(crate) const USER: &str = "ann";
 /// Only saslkit knows this one, for a second thread to log in as.
 pub(crate) const OTHER_USER: &str = "bob";
+/// No server knows this one, whose name is as long as the others'.
+pub(crate) const STRANGER: &str = "eve";
 pub(crate) const PASSWORD: &str = "correct horse";
 pub(crate) const WRONG_PASSWORD: &str = "correct house";
 pub(crate) const ITERATIONS: u32 = 4096;

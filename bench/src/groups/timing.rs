@@ -2,14 +2,11 @@
 
 use anyhow::{Result, ensure};
 
-use crate::account::{USER, WRONG_PASSWORD};
+use crate::account::{STRANGER, USER, WRONG_PASSWORD};
 use crate::exchange::{BATCH, Batch, Side, on_the_clock};
 use crate::parties::{Client, Keys, SCRAM, Server, Turn, ours};
 use crate::row::{Field, Goal, Row};
 use crate::sample::{Contender, Lap};
-
-/// As long as the known name.
-const STRANGER: &str = "bob";
 
 pub(crate) const ROWS: &[Row] = &[
     Row {
