@@ -171,14 +171,17 @@ impl<T> Exclusive<T> {
 }
 
 pub(super) fn trace(mechanism: &impl Mechanism, sender: Side, message: &[u8]) {
+    /// Beyond this, a stranger could fill the log.
+    const MAX_SHOWN_LEN: usize = 8 * 1024;
+    let shown = || match message.len() {
+        0 => Some("(empty)".to_owned()),
+        1..=MAX_SHOWN_LEN => Some(format!("{:?}", mechanism.show(sender, message)?)),
+        _ => None,
+    };
     tracing::trace!(
         target: "saslkit::exchange",
         "{}: {}",
         if sender == Side::Client { "C" } else { "S" },
-        match mechanism.show(sender, message) {
-            _ if message.is_empty() => "(empty)".to_owned(),
-            Some(shown) => format!("{shown:?}"),
-            None => "(hidden)".to_owned(),
-        },
+        shown().as_deref().unwrap_or("(hidden)"),
     );
 }

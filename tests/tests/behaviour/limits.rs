@@ -2,6 +2,7 @@
 
 use saslkit::query::InsecureNonce;
 use saslkit::{Connection, ErrorKind, Limits};
+use saslkit_tests::logs;
 
 use crate::parties::{ann, bound, server};
 
@@ -10,7 +11,8 @@ const CAP: u64 = 16 * 1024;
 #[track_caller]
 fn refused_within_the_cap(step: impl FnOnce() -> saslkit::Error) -> ErrorKind {
     let mut kind = None;
-    let heap = allocation_counter::measure(|| kind = Some(step().kind()));
+    // With logging at its most, which costs the most.
+    let (heap, _log) = logs::capture(|| allocation_counter::measure(|| kind = Some(step().kind())));
     assert!(heap.bytes_max <= CAP, "{} bytes", heap.bytes_max);
     kind.unwrap()
 }
