@@ -80,9 +80,15 @@ impl Place {
 
     /// Gives the store to a server, which may also read a sasldb in place.
     pub(crate) fn serve(&self, builder: Builder<Server>) -> Outcome<Builder<Server>> {
-        match Sasldb::open(&self.0) {
-            Ok(sasldb) => Ok(builder.store(sasldb)),
-            Err(_) => Ok(builder.store(self.open()?)),
+        let as_sasldb = match Sasldb::open(&self.0) {
+            Ok(sasldb) => return Ok(builder.store(sasldb)),
+            Err(error) => error,
+        };
+        match self.open() {
+            Ok(database) => Ok(builder.store(database)),
+            // For a file only: the error quotes the name, and a URL may hold a password.
+            Err(failure) if self.0.is_file() => Err(failure.hint(as_sasldb)),
+            Err(failure) => Err(failure),
         }
     }
 }

@@ -126,6 +126,11 @@ fn a_real_sasldb_is_served_imported_and_never_overwritten() {
         .fails(3, "import");
     assert!(fs::read(folder.path("sasldb")).unwrap() == before);
 
+    folder.write("cut", &before[..before.len() / 2]);
+    folder
+        .run("serve imap://127.0.0.1:0 --db cut")
+        .fails(3, "is damaged: it is cut short");
+
     folder
         .run("import sasldb -f db --legacy")
         .exits(0)
