@@ -48,67 +48,45 @@
 
 #[cfg(feature = "app-conf")]
 mod app_conf;
-mod attach;
-mod attempt;
-mod chain;
-mod closure;
-#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
-mod database;
+mod backend;
 mod error;
-mod import;
-#[cfg(feature = "ldap")]
-mod ldap;
-mod memory;
 mod names;
-#[cfg(any(
-    feature = "ldap",
-    feature = "mysql",
-    feature = "postgres",
-    feature = "sqlite"
-))]
-mod net;
-mod profile;
-#[cfg(all(feature = "saslauthd", unix))]
-mod saslauthd;
-#[cfg(feature = "sasldb")]
-mod sasldb;
 mod secret;
-mod site_key;
 mod slots;
 mod store;
 mod text;
-mod transition;
-mod users_file;
 
 #[cfg(feature = "app-conf")]
 pub use app_conf::{AppConf, AppConfWarning};
-pub use attach::ServerBuilderExt;
-pub use attempt::{Attempt, Verdict};
-pub use chain::Chain;
-pub use closure::{from_async_fn, from_blocking_fn, from_fn};
 #[cfg(feature = "sqlite")]
-pub use database::Sqlite;
+pub use backend::database::Sqlite;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
-pub use database::{Database, Sql, SqlBuilder};
-pub use import::{Import, ImportSummary, Omission};
+pub use backend::database::{Database, Sql, SqlBuilder};
 #[cfg(feature = "ldap")]
-pub use ldap::{Ldap, LdapBuilder};
-pub use memory::MemoryStore;
+pub use backend::ldap::{Ldap, LdapBuilder};
+pub use backend::memory::MemoryStore;
 #[cfg(any(
     feature = "ldap",
     feature = "mysql",
     feature = "postgres",
     feature = "sqlite"
 ))]
-pub use net::Network;
-pub use profile::Profile;
+pub use backend::net::Network;
 #[cfg(all(feature = "saslauthd", unix))]
-pub use saslauthd::Saslauthd;
+pub use backend::saslauthd::Saslauthd;
 #[cfg(feature = "sasldb")]
-pub use sasldb::Sasldb;
+pub use backend::sasldb::Sasldb;
+pub use backend::users_file::UsersFile;
+
 #[cfg(feature = "hashes")]
 pub use secret::PasswordHash;
 pub use secret::{Scheme, Secrets, StoredSecret};
+
+pub use store::attempt::{Attempt, Verdict};
+pub use store::chain::Chain;
+pub use store::closure::{from_async_fn, from_blocking_fn, from_fn};
+pub use store::import::{Import, ImportSummary, Omission};
+pub use store::profile::Profile;
+pub use store::responders::ServerBuilderExt;
+pub use store::transition::AutoTransition;
 pub use store::{Profiled, Store, WritableStore};
-pub use transition::AutoTransition;
-pub use users_file::UsersFile;

@@ -3,8 +3,8 @@
 use sasl_core::Result;
 
 use super::options::{AppConfWarning, Options};
-use crate::ldap::Ldap;
-use crate::net::{Host, Network};
+use crate::backend::ldap::Ldap;
+use crate::backend::net::{Host, Network};
 
 pub(super) fn open(options: &Options, warnings: &mut Vec<AppConfWarning>) -> Result<Ldap> {
     let urls = options.require("ldapdb_uri", "ldapdb")?;

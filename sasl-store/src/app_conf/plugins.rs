@@ -3,8 +3,8 @@
 use sasl_core::{Builder, Error, Result, Server};
 
 use super::options::{AppConfWarning, Options};
-use crate::chain::Chain;
 use crate::secret::Scheme;
+use crate::store::chain::Chain;
 
 /// The auxprop plug-ins that are in use.
 pub(super) struct Plugins<'a> {

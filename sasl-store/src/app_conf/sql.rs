@@ -3,9 +3,9 @@
 use sasl_core::Result;
 
 use super::options::{AppConfWarning, Options};
-use crate::database::Database;
-use crate::database::sql::{Dialect, Location, Purpose, SqlBuilder, check_template};
-use crate::net::Host;
+use crate::backend::database::Database;
+use crate::backend::database::sql::{Dialect, Location, Purpose, SqlBuilder, check_template};
+use crate::backend::net::Host;
 
 pub(super) fn open(options: &Options, warnings: &mut Vec<AppConfWarning>) -> Result<Database> {
     let engine = options.get("sql_engine");

@@ -6,13 +6,13 @@ use sasl_core::{Builder, Result, Secret, Server, User};
 
 use super::options::{AppConfWarning, Options, Setting};
 use super::plugins::{self, Plugins};
-use crate::attach::ServerBuilderExt;
-use crate::attempt::{Attempt, Verdict};
-use crate::chain::Chain;
-use crate::profile::Profile;
 use crate::secret::{Scheme, Secrets};
-use crate::site_key::site_key;
 use crate::store::Store;
+use crate::store::attempt::{Attempt, Verdict};
+use crate::store::chain::Chain;
+use crate::store::fallback_decoy_key::site_key;
+use crate::store::profile::Profile;
+use crate::store::responders::ServerBuilderExt;
 
 /// Each auxprop plug-in, and how its options start.
 const PLUGINS: [(&str, &str); 3] = [

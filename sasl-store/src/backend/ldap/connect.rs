@@ -1,0 +1,191 @@
+//! Connecting to one LDAP server, and the store's own bind.
+
+use mech_scram::{Scram, Sha1, Sha256, Sha512};
+use sasl_core::{
+    BindingPolicy, Client, Connection, ErrorKind, PlaintextPolicy, Policy, Registry, Result, Secret,
+};
+use sasl_protocols::ClientOptions;
+use sasl_protocols::ldap::{self, Greeted, LoggedIn};
+use sasl_protocols::tls::ClientTls;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+
+use crate::backend::net::{Host, Network};
+use crate::error::invalid;
+
+pub(super) type Link = LoggedIn<Box<dyn Stream>>;
+
+pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
+impl<S: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for S {}
+
+#[derive(Clone, Debug)]
+pub(super) enum Login {
+    Implicit,
+    Sasl(String, Secret),
+    Simple(String, Secret),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Security {
+    pub(super) starttls: StartTls,
+    pub(super) mechanisms: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) enum StartTls {
+    #[default]
+    Demand,
+    Try,
+    Never,
+}
+
+pub(super) struct Endpoint {
+    pub(super) host: Host,
+    options: ClientOptions,
+    /// For when StartTLS is refused and need not be used.
+    fallback: Option<ClientOptions>,
+    plaintext: PlaintextPolicy,
+    bind: Bind,
+}
+
+enum Bind {
+    None,
+    Sasl(Client),
+    Simple(String, Secret),
+}
+
+impl Endpoint {
+    pub(super) fn new(
+        url: &str,
+        login: &Login,
+        security: &Security,
+        network: &Network,
+    ) -> Result<Self> {
+        let (scheme, rest) = url.split_once("://").unwrap_or_default();
+        let scheme = scheme.to_ascii_lowercase();
+        let form = || invalid("an LDAP URL is ldap://host, ldaps://host or ldapi://%2Fa%2Fsocket");
+        let host = match (scheme.as_str(), rest.trim_end_matches('/')) {
+            ("ldap", "") => Host::parse("localhost", 389),
+            ("ldaps", "") => Host::parse("localhost", 636),
+            ("ldapi", "") => Host::parse("/var/run/slapd/ldapi", 389),
+            ("ldap" | "ldapi", host) => Host::parse(host, 389),
+            ("ldaps", host) => Host::parse(host, 636),
+            _ => Err(form()),
+        };
+        let host = host.ok().filter(|h| h.is_socket() == (scheme == "ldapi"));
+        let host = host.ok_or_else(form)?;
+
+        let tls = || match &network.ca_file {
+            Some(file) => ClientTls::builder(&host.name).ca_file(file).build(),
+            None => ClientTls::builder(&host.name).build(),
+        };
+        // The pool keeps the time limits.
+        let longest = network.connect_timeout.max(network.query_timeout);
+        let base = ClientOptions::new()
+            .idle_timeout(longest)
+            .total_timeout(longest);
+        let clear = base
+            .clone()
+            .connection(Connection::cleartext().with_layer_support());
+        let (options, fallback) = match (scheme.as_str(), security.starttls) {
+            #[cfg(unix)]
+            ("ldapi", _) => (base.connection(ldap::ldapi::client_connection()), None),
+            ("ldaps", _) => (base.implicit_tls(tls()?), None),
+            (_, StartTls::Demand) => (base.starttls(tls()?), None),
+            (_, StartTls::Try) => (base.starttls(tls()?), Some(clear)),
+            (_, StartTls::Never) => (clear, None),
+        };
+        let plaintext = match security.starttls {
+            StartTls::Never => PlaintextPolicy::Always,
+            _ => PlaintextPolicy::WhenConfidential,
+        };
+        Ok(Self {
+            bind: Bind::new(&host, login, security.mechanisms.as_deref(), plaintext)?,
+            host,
+            options,
+            fallback,
+            plaintext,
+        })
+    }
+
+    pub(super) fn is_anonymous(&self) -> bool {
+        matches!(self.bind, Bind::None)
+    }
+
+    /// Binds `as_store`, or else stays anonymous.
+    pub(super) async fn connect(&self, as_store: bool) -> Result<Link> {
+        let greeted = match (self.greet(&self.options).await, &self.fallback) {
+            (Err(error), Some(clear)) if error.kind() == ErrorKind::EncryptionRequired => {
+                self.greet(clear).await?
+            }
+            (greeted, _) => greeted?,
+        };
+        let greeted = greeted.with_plaintext(self.plaintext);
+        match &self.bind {
+            Bind::Sasl(client) if as_store => greeted.login_async(client).await,
+            Bind::Simple(dn, password) if as_store => {
+                greeted.login_simple_async(dn, password.clone()).await
+            }
+            _ => Ok(greeted.anonymous()),
+        }
+    }
+
+    async fn greet(&self, options: &ClientOptions) -> Result<Greeted<Box<dyn Stream>>> {
+        let Host { name, port } = &self.host;
+        let stream: Box<dyn Stream> = match self.host.is_socket() {
+            #[cfg(unix)]
+            true => Box::new(tokio::net::UnixStream::connect(name).await?),
+            _ => {
+                let stream = TcpStream::connect((name.as_str(), *port)).await?;
+                stream.set_nodelay(true)?;
+                Box::new(stream)
+            }
+        };
+        ldap::connect_async(stream, options).await
+    }
+}
+
+impl Bind {
+    fn new(
+        host: &Host,
+        login: &Login,
+        list: Option<&str>,
+        plaintext: PlaintextPolicy,
+    ) -> Result<Self> {
+        let mut registry = Registry::new()
+            .with_client(Scram::<Sha512>::new())
+            .with_client(Scram::<Sha256>::new())
+            .with_client(Scram::<Sha1>::new())
+            .with_client(mech_plain::Plain::new())
+            .with_client(mech_digest_md5::DigestMd5::new())
+            .with_client(mech_cram_md5::CramMd5::new());
+        if host.is_socket() {
+            registry = registry.with_client(mech_external::External::new());
+        }
+        let name = if host.is_socket() {
+            "localhost"
+        } else {
+            &host.name
+        };
+        let policy = Policy::new().channel_binding(BindingPolicy::Disable);
+        let client = Client::builder("ldap", name, registry).policy(policy.plaintext(plaintext));
+        let client = match login {
+            Login::Sasl(_, password) | Login::Simple(_, password)
+                if !password.is_valid_password() =>
+            {
+                return Err(invalid(
+                    "the password for the store's own bind is empty, has a NUL or is too long",
+                ));
+            }
+            Login::Simple(dn, password) => return Ok(Self::Simple(dn.clone(), password.clone())),
+            Login::Sasl(user, password) => client.user(user).password(password.clone()),
+            Login::Implicit if host.is_socket() => client,
+            Login::Implicit => return Ok(Self::None),
+        };
+        let client = match list {
+            Some(list) => client.mechanisms(list),
+            None => client,
+        };
+        client.build().map(Self::Sasl)
+    }
+}

@@ -1,0 +1,227 @@
+//! Answering a server's queries from a store.
+
+use std::borrow::Cow;
+use std::marker::PhantomData;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use mech_digest_md5::Credential;
+use mech_scram::{Decoy, HashType, LookupDecoy, LookupKeys, Sha1, Sha256, Sha512, StoredKeys};
+use sasl_core::query::VerifyPassword;
+use sasl_core::task::unblock;
+use sasl_core::{Builder, Error, ErrorKind, Query, Responder, Result, Secret, Server, User};
+
+use crate::secret::{Scheme, Secrets, StoredSecret};
+use crate::store::Store;
+use crate::store::attempt::{Attempt, Verdict};
+use crate::store::fallback_decoy_key::program_key;
+use crate::store::profile::Profile;
+
+/// Adds [`store`](Self::store) to a server's [`Builder`].
+pub trait ServerBuilderExt: sealed::Sealed {
+    /// Finds users in a store. The server offers PLAIN, LOGIN and the mechanisms that the store's
+    /// [`Profile`] calls for.
+    ///
+    /// It replaces any earlier store or callback that verifies passwords or looks keys up. To use
+    /// several stores, put them in a [`Chain`](crate::Chain).
+    fn store(self, store: impl Store) -> Self;
+}
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for sasl_core::Builder<sasl_core::Server> {}
+}
+
+impl ServerBuilderExt for Builder<Server> {
+    fn store(self, store: impl Store) -> Self {
+        let profile = store.profile();
+        let decoy_key = profile.decoy_key().cloned();
+        let plan = Plan {
+            store: Arc::new(store),
+            decoy_key: decoy_key
+                .or_else(program_key)
+                .map_or_else(|| Secret::random(32), Ok),
+            profile,
+        };
+        let mut builder = plan.passwords(self);
+        builder = plan.scram::<Sha512>(builder, Scheme::ScramSha512);
+        builder = plan.scram::<Sha256>(builder, Scheme::ScramSha256);
+        builder = plan.scram::<Sha1>(builder, Scheme::ScramSha1);
+        builder = plan.md5::<mech_digest_md5::LookupKey>(builder, Scheme::DigestMd5);
+        plan.md5::<mech_cram_md5::LookupKey>(builder, Scheme::CramMd5)
+    }
+}
+
+struct Plan<S> {
+    store: Arc<S>,
+    profile: Profile,
+    /// A failure to make one has nowhere to go until a login needs the key.
+    decoy_key: Result<Secret>,
+}
+
+impl<S: Store> Plan<S> {
+    fn passwords(&self, builder: Builder<Server>) -> Builder<Server> {
+        let typical = self.profile.typical_secret().cloned();
+        let passwords = Passwords {
+            store: self.store(),
+            service: builder.service().to_owned(),
+            typical: typical.map_or_else(OnceLock::new, OnceLock::from),
+        };
+        builder.responder(passwords)
+    }
+
+    fn scram<H: HashType>(&self, builder: Builder<Server>, scheme: Scheme) -> Builder<Server> {
+        if !self.offers(scheme) {
+            return builder
+                .without::<LookupKeys<H>>()
+                .without::<LookupDecoy<H>>();
+        }
+        let (iterations, salt_len) = self.profile.typical_shape(scheme);
+        let key = self.decoy_key.clone();
+        let decoy = key.and_then(|key| Decoy::new(key).with_shape(iterations, salt_len));
+        let keys = ScramKeys::<S, H> {
+            store: self.store(),
+            decoy: decoy.clone(),
+            derives: self.profile.derives(scheme).into(),
+            hash: PhantomData,
+        };
+        builder
+            .responder(keys)
+            .callback(move |_: LookupDecoy<H>| Ok(decoy.clone()?))
+    }
+
+    fn md5<Q: Query>(&self, builder: Builder<Server>, scheme: Scheme) -> Builder<Server>
+    where
+        Md5Keys<S>: Responder<Q>,
+    {
+        match self.offers(scheme) {
+            true => builder.responder::<Q>(Md5Keys(self.store())),
+            false => builder.without::<Q>(),
+        }
+    }
+
+    fn offers(&self, scheme: Scheme) -> bool {
+        let offered = self.profile.offers(scheme);
+        if offered && self.profile.leaves_out(scheme) {
+            tracing::info!(target: "saslkit::store", %scheme, "some users have no secret for this");
+        }
+        offered
+    }
+
+    fn store(&self) -> Arc<S> {
+        Arc::clone(&self.store)
+    }
+}
+
+struct Passwords<S> {
+    store: Arc<S>,
+    service: String,
+    typical: OnceLock<StoredSecret>,
+}
+
+impl<S: Store> Responder<VerifyPassword> for Passwords<S> {
+    async fn respond(&self, query: VerifyPassword) -> Result<bool> {
+        let attempt = Attempt {
+            query: &query,
+            service: &self.service,
+            typical: &self.typical,
+        };
+        let verdict = self.store.verify(&attempt).await.map_err(store_failed)?;
+        if verdict == Verdict::UnknownUser {
+            attempt.spend_typical_time().await?;
+        }
+        Ok(verdict == Verdict::Accepted)
+    }
+
+    fn needs_runtime(&self) -> bool {
+        self.store.needs_runtime()
+    }
+}
+
+struct ScramKeys<S, H> {
+    store: Arc<S>,
+    decoy: Result<Decoy>,
+    /// Whether some user's keys come from a clear password. Every look-up then costs a derivation,
+    /// or its time would tell those users from the others and from unknown ones.
+    derives: AtomicBool,
+    hash: PhantomData<H>,
+}
+
+impl<S: Store, H: HashType> ScramKeys<S, H> {
+    /// Uses the salt that the user would get if unknown, which stays the same from login to login.
+    async fn derive(&self, user: &User, password: Secret) -> Result<StoredKeys> {
+        let decoy = self.decoy.as_ref().map_err(Error::clone)?;
+        let (salt, count) = (decoy.salt(H::HASH, user), decoy.iterations());
+        unblock(move || StoredKeys::derive(H::HASH, &password, &salt, count)).await
+    }
+}
+
+impl<S: Store, H: HashType> Responder<LookupKeys<H>> for ScramKeys<S, H> {
+    async fn respond(&self, query: LookupKeys<H>) -> Result<Option<StoredKeys>> {
+        let user = query.user();
+        let secrets = lookup(&*self.store, user).await?;
+        let keys = secrets.iter().find_map(|secret| match secret {
+            StoredSecret::Scram(keys) if keys.hash() == H::HASH => Some(keys.clone()),
+            _ => None,
+        });
+        if keys.is_none()
+            && let Some(password) = secrets.clear_password()
+        {
+            self.derives.store(true, Ordering::Relaxed);
+            return self.derive(user, password.clone()).await.map(Some);
+        }
+        if self.derives.load(Ordering::Relaxed) {
+            self.derive(user, "decoy".into()).await?;
+        }
+        Ok(keys)
+    }
+
+    fn needs_runtime(&self) -> bool {
+        self.store.needs_runtime()
+    }
+}
+
+struct Md5Keys<S>(Arc<S>);
+
+impl<S: Store> Responder<mech_digest_md5::LookupKey> for Md5Keys<S> {
+    async fn respond(&self, query: mech_digest_md5::LookupKey) -> Result<Option<Credential>> {
+        let secrets = lookup(&*self.0, query.user()).await?;
+        // The password serves every spelling of the name, and a key only one.
+        Ok(match secrets.clear_password() {
+            Some(password) => Some(Credential::Password(password.clone())),
+            None => secrets.digest_key(&query).cloned().map(Credential::Key),
+        })
+    }
+
+    fn needs_runtime(&self) -> bool {
+        self.0.needs_runtime()
+    }
+}
+
+impl<S: Store> Responder<mech_cram_md5::LookupKey> for Md5Keys<S> {
+    async fn respond(&self, query: mech_cram_md5::LookupKey) -> Result<Option<mech_cram_md5::Key>> {
+        let secrets = lookup(&*self.0, query.user()).await?;
+        Ok(match secrets.get(Scheme::CramMd5) {
+            Some(StoredSecret::CramMd5(key)) => Some(key.clone()),
+            _ => secrets.clear_password().map(mech_cram_md5::Key::derive),
+        })
+    }
+
+    fn needs_runtime(&self) -> bool {
+        self.0.needs_runtime()
+    }
+}
+
+/// To a mechanism, an unknown user is one with no secrets.
+async fn lookup<'a>(store: &'a impl Store, user: &User) -> Result<Cow<'a, Secrets>> {
+    let found = store.lookup(user).await.map_err(store_failed)?;
+    Ok(found.unwrap_or_default())
+}
+
+/// Whatever went wrong in a store, such as its own login to a directory, is not the client's fault.
+fn store_failed(error: Error) -> Error {
+    match error.kind() {
+        ErrorKind::Temporary | ErrorKind::Misuse => error,
+        _ => Error::new(ErrorKind::Temporary, "the store failed").with_cause(error),
+    }
+}
