@@ -149,5 +149,5 @@ impl From<&String> for Secret {
 /// Compares whole byte strings in a time that depends on their lengths alone.
 #[inline]
 pub fn constant_time_eq(a: &[u8], b: &[u8]) -> bool {
-    constant_time_eq::constant_time_eq(a, b)
+    subtle::ConstantTimeEq::ct_eq(a, b).into()
 }
