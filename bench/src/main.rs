@@ -17,7 +17,7 @@ use std::time::Instant;
 use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
-use saslkit_tests::peers::Kdc;
+use saslkit_test_support::peers::Kdc;
 
 use crate::groups::{Group, Work};
 use crate::report::chart::Chart;

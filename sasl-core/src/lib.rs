@@ -47,6 +47,7 @@ mod secret;
 mod server;
 mod session;
 pub mod task;
+pub mod text;
 mod user;
 
 pub use binding::ChannelBinding;

@@ -1,11 +1,24 @@
-//! What the test suites share.
+//! Compiles the Rust code in the manual, and runs what needs no network.
 
-pub mod conformance;
-pub mod exchange;
-pub mod ldap_server;
-pub mod logs;
-#[cfg(all(doctest, feature = "kerberos", feature = "sql"))]
-mod manual;
-#[cfg(feature = "peers")]
-pub mod peers;
-pub mod pki;
+#![cfg(all(doctest, feature = "kerberos", feature = "sql"))]
+
+#[doc = include_str!("../../README.md")]
+mod readme {}
+
+#[doc = include_str!("../../docs/client-binds.md")]
+mod client_binds {}
+
+#[doc = include_str!("../../docs/kerberos.md")]
+mod kerberos {}
+
+#[doc = include_str!("../../docs/mechanisms.md")]
+mod mechanisms {}
+
+#[doc = include_str!("../../docs/migrating.md")]
+mod migrating {}
+
+#[doc = include_str!("../../docs/servers.md")]
+mod servers {}
+
+#[doc = include_str!("../../docs/stores.md")]
+mod stores {}

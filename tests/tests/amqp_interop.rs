@@ -11,7 +11,7 @@ use std::thread;
 use saslkit::ErrorKind;
 use saslkit::prelude::*;
 use saslkit::store::MemoryStore;
-use saslkit_tests::peers::{Run, program};
+use saslkit_test_support::peers::{Run, program};
 
 /// Pumps Proton's transport over a socket until its SASL layer has an outcome.
 const PLAIN: &str = r#"

@@ -5,7 +5,7 @@ use saslkit::digest_md5::{Credential, DigestMd5, Key, LookupKey};
 use saslkit::mechanism::{Mechanism, Side};
 use saslkit::query::{Authorize, ChooseRealm, InsecureNonce};
 use saslkit::{Builder, Client, Connection, Limits, Policy, Result, Server, ServerStep};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 const HOST: &str = "h.test";
 const CHALLENGE: usize = 0;

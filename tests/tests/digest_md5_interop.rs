@@ -13,8 +13,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use saslkit::digest_md5::{Credential, DigestMd5, Key, LookupKey};
 use saslkit::layer::SecurityLayer;
 use saslkit::{ClientSession, Connection, ErrorKind, Policy, Result, ServerSession};
-use saslkit_tests::exchange::Exchange;
-use saslkit_tests::peers::{ANN, Dovecot, Run, ZOE, find_program, program};
+use saslkit_test_support::exchange::Exchange;
+use saslkit_test_support::peers::{ANN, Dovecot, Run, ZOE, find_program, program};
 
 const PATIENCE: Duration = Duration::from_secs(120);
 

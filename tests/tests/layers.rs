@@ -11,7 +11,7 @@ use fastrand::Rng;
 use saslkit::digest_md5::{Credential, DigestMd5, LookupKey};
 use saslkit::layer::{Protect, SaslStream, SecurityLayer, Unprotect};
 use saslkit::{Connection, Error, ErrorKind, Limits, Policy};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 const STRENGTHS: [u32; 6] = [1, 40, 55, 56, 112, 128];
 

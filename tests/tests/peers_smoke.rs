@@ -5,10 +5,10 @@ use std::net::TcpStream;
 use std::process::Command;
 use std::time::Duration;
 
-use saslkit_tests::peers::{
+use saslkit_test_support::peers::{
     ADMIN, ANN, Daemon, Dovecot, Output, Postfix, Run, Slapd, User, ZOE, program, slapd,
 };
-use saslkit_tests::pki::Signature;
+use saslkit_test_support::pki::Signature;
 
 const PASSWORD_MECHANISMS: [&str; 6] = [
     "PLAIN",

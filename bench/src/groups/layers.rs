@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use saslkit::gssapi::{Credentials, Keytab, UseCredentials, UseKeytab};
 use saslkit::{Connection, Policy};
-use saslkit_tests::peers::kdc::REALM;
+use saslkit_test_support::peers::kdc::REALM;
 
 use crate::account::{HOST, PASSWORD, SERVICE};
 use crate::exchange::{BATCH, log_in, on_the_clock};

@@ -1,6 +1,6 @@
 //! Kerberos `login` to `serve --keytab`, with a real KDC.
 
-use saslkit_tests::peers::Kdc;
+use saslkit_test_support::peers::Kdc;
 
 use crate::support::{Folder, Serving, run};
 

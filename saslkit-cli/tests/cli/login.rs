@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use std::thread;
 
 use base64::prelude::*;
-use saslkit_tests::pki::Ca;
+use saslkit_test_support::pki::Ca;
 use serde_json::json;
 
 use crate::support::Folder;

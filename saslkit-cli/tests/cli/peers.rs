@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use saslkit_tests::peers::{Dovecot, Postfix, Slapd, program};
+use saslkit_test_support::peers::{Dovecot, Postfix, Slapd, program};
 
 use crate::support::{Folder, Ran, run};
 
@@ -166,13 +166,13 @@ fn a_config_has_the_default_realm_of_saslpasswd2() {
 #[cfg(feature = "postgres")]
 #[test]
 fn a_store_on_postgresql() {
-    check_sql_store(&saslkit_tests::peers::postgres::start().create("cli"));
+    check_sql_store(&saslkit_test_support::peers::postgres::start().create("cli"));
 }
 
 #[cfg(feature = "mysql")]
 #[test]
 fn a_store_on_mariadb() {
-    check_sql_store(&saslkit_tests::peers::mariadb::start().create("cli"));
+    check_sql_store(&saslkit_test_support::peers::mariadb::start().create("cli"));
 }
 
 #[cfg(any(feature = "mysql", feature = "postgres"))]

@@ -6,7 +6,7 @@ use std::{io, thread};
 
 use saslkit::query::{Canonicalize, Password, VerifyPassword};
 use saslkit::{Builder, Connection, Error, ErrorKind, Server};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::parties::{HOST, PASSWORD, ann, server};
 

@@ -5,7 +5,7 @@ use saslkit::oauth::{Token, VerifyToken};
 use saslkit::prelude::*;
 use saslkit::scram::{KeyCache, ReuseKeys};
 use saslkit::store::{Scheme, from_fn};
-use saslkit_tests::conformance::{Accounts, Case};
+use saslkit_test_support::conformance::{Accounts, Case};
 
 use crate::parties::{HOST, PASSWORD, ann, bound, server};
 

@@ -2,7 +2,7 @@
 
 use saslkit::query::InsecureNonce;
 use saslkit::{Connection, ErrorKind, Limits};
-use saslkit_tests::logs;
+use saslkit_test_support::logs;
 
 use crate::parties::{ann, bound, server};
 

@@ -8,7 +8,7 @@ use saslkit::query::{Authorize, InsecureNonce};
 use saslkit::scram::{IterationBounds, KeyCache, ReuseKeys};
 use saslkit::store::MemoryStore;
 use saslkit::{Connection, User};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::parties::{HOST, ann, bound, server, stored_keys};
 

@@ -7,7 +7,7 @@ use saslkit::scram::{
     Decoy, Hash, IterationBounds, KeyCache, LookupDecoy, LookupKeys, ReuseKeys, Sha256, StoredKeys,
 };
 use saslkit::{BindingPolicy, Builder, ChannelBinding, Connection, ErrorKind, Policy, Server};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 use sha2::Digest;
 
 use crate::parties::{HOST, ann, bound};

@@ -1,7 +1,7 @@
 //! Channel binding between our client and our server.
 
 use saslkit::{BindingPolicy, ChannelBinding, Connection, ErrorKind, Policy};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::support::*;
 

@@ -3,7 +3,7 @@
 use saslkit::gssapi::{Gs2Krb5, GssSpnego, Gssapi};
 use saslkit::mechanism::Mechanism;
 use saslkit::{ChannelBinding, Connection};
-use saslkit_tests::conformance::Case;
+use saslkit_test_support::conformance::Case;
 
 use crate::support::*;
 

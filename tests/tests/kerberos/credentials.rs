@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use saslkit::ErrorKind;
 use saslkit::gssapi::{Credentials, UseCredentials};
-use saslkit_tests::peers::{ADMIN, ANN};
+use saslkit_test_support::peers::{ADMIN, ANN};
 
 use crate::support::*;
 

@@ -7,8 +7,8 @@ use std::thread;
 use saslkit::gssapi::{Credentials, Keytab, UseCredentials, UseKeytab};
 use saslkit::layer::{Decoder, Encoder, SaslStream};
 use saslkit::{Connection, ErrorKind, Limits, Policy};
-use saslkit_tests::exchange::Exchange;
-use saslkit_tests::peers::ANN;
+use saslkit_test_support::exchange::Exchange;
+use saslkit_test_support::peers::ANN;
 
 use crate::support::*;
 

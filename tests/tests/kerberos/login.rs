@@ -6,8 +6,8 @@ use std::time::Duration;
 use saslkit::gssapi::{Credentials, Keytab, UseCredentials, UseKeytab};
 use saslkit::query::{Authorize, VerifyPassword};
 use saslkit::{Connection, ErrorKind};
-use saslkit_tests::peers::kdc::{OTHER_REALM, REALM};
-use saslkit_tests::peers::{ANN, Run, program};
+use saslkit_test_support::peers::kdc::{OTHER_REALM, REALM};
+use saslkit_test_support::peers::{ANN, Run, program};
 
 use crate::support::*;
 

@@ -6,8 +6,8 @@ use std::thread;
 
 use saslkit::gssapi::Credentials;
 use saslkit::{ClientOptions, ErrorKind, Properties, Result, ServerOptions, imap};
-use saslkit_tests::peers::dovecot::Options;
-use saslkit_tests::peers::{ADMIN, Dovecot, Output, Run, program};
+use saslkit_test_support::peers::dovecot::Options;
+use saslkit_test_support::peers::{ADMIN, Dovecot, Output, Run, program};
 
 use crate::support::*;
 

@@ -7,9 +7,9 @@ use saslkit::gssapi::{Credentials, Keytab, UseKeytab};
 use saslkit::query::Authorize;
 use saslkit::tls::ClientTls;
 use saslkit::{BindingPolicy, Builder, Client, ClientOptions, ErrorKind, Policy, Result, ldap};
-use saslkit_tests::ldap_server::LdapServer;
-use saslkit_tests::peers::slapd::{Options, SUFFIX};
-use saslkit_tests::peers::{ADMIN, Realm, Run, Slapd};
+use saslkit_test_support::ldap_server::LdapServer;
+use saslkit_test_support::peers::slapd::{Options, SUFFIX};
+use saslkit_test_support::peers::{ADMIN, Realm, Run, Slapd};
 
 use crate::support::*;
 

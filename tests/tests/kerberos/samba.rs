@@ -7,8 +7,8 @@ use saslkit::gssapi::{Credentials, UseCredentials};
 use saslkit::ldap::{self, LoggedIn, Search};
 use saslkit::tls::ClientTls;
 use saslkit::{BindingPolicy, Builder, Client, ClientOptions, ErrorKind, Policy, Result};
-use saslkit_tests::peers::Samba;
-use saslkit_tests::peers::samba::{ADMINISTRATOR, HOST};
+use saslkit_test_support::peers::Samba;
+use saslkit_test_support::peers::samba::{ADMINISTRATOR, HOST};
 
 use crate::support::*;
 

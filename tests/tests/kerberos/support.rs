@@ -9,9 +9,9 @@ use std::{env, fs, thread};
 
 use saslkit::gssapi::{Credentials, Keytab, UseCredentials, UseKeytab};
 use saslkit::{Builder, Client, Connection, Error, Server};
-use saslkit_tests::exchange::Exchange;
-use saslkit_tests::peers::kdc::REALM;
-use saslkit_tests::peers::{Kdc, Realm, Run};
+use saslkit_test_support::exchange::Exchange;
+use saslkit_test_support::peers::kdc::REALM;
+use saslkit_test_support::peers::{Kdc, Realm, Run};
 
 pub const MECHANISMS: [&str; 3] = ["GSSAPI", "GSS-SPNEGO", "GS2-KRB5"];
 

@@ -188,7 +188,7 @@ fn a_search_holds_the_server_to_its_limit() {
 
 #[test]
 fn starttls_never_goes_on_in_the_clear() {
-    let ca = saslkit_tests::pki::Ca::new();
+    let ca = saslkit_test_support::pki::Ca::new();
     let tls = ClientTls::builder("localhost").ca_file(ca.file()).build();
     let options = ClientOptions::new().starttls(tls.unwrap());
     let answer = |code| message(1, result(0x78, code, "", vec![]));

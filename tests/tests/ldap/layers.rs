@@ -7,7 +7,7 @@ use std::thread;
 use saslkit::layer::SaslStream;
 use saslkit::ldap::{self, ClientBind, LoggedIn, ServerBind};
 use saslkit::{ClientOptions, Connection, Policy};
-use saslkit_tests::ldap_server::LdapServer;
+use saslkit_test_support::ldap_server::LdapServer;
 
 use crate::ber::*;
 use crate::{client, server};

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use saslkit::query::VerifyPassword;
 use saslkit::{Connection, ErrorKind, Policy, Result, Server, ServerOptions, ldap};
-use saslkit_tests::ldap_server::LdapServer;
+use saslkit_test_support::ldap_server::LdapServer;
 
 use crate::ber::*;
 use crate::server;

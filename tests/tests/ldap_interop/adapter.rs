@@ -2,8 +2,8 @@
 
 use ldap3::{Scope, SearchEntry, SearchResult};
 use saslkit::{Client, ClientOptions, ErrorKind};
-use saslkit_tests::peers::slapd::SUFFIX;
-use saslkit_tests::peers::{ANN, User};
+use saslkit_test_support::peers::slapd::SUFFIX;
+use saslkit_test_support::peers::{ANN, User};
 
 use crate::slapd::*;
 

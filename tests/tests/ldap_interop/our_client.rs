@@ -5,8 +5,8 @@ use std::os::unix::net::UnixStream;
 
 use saslkit::ldap::{self, Control, Greeted, ResultCode, Search, ldapi};
 use saslkit::{ChannelBinding, ClientOptions, Connection, ErrorKind, PlaintextPolicy};
-use saslkit_tests::peers::slapd::SUFFIX;
-use saslkit_tests::peers::{ADMIN, ANN, Slapd, ZOE};
+use saslkit_test_support::peers::slapd::SUFFIX;
+use saslkit_test_support::peers::{ADMIN, ANN, Slapd, ZOE};
 
 use crate::slapd::*;
 use crate::{CYRUS_LAYERS, PASSWORD_MECHANISMS, PLUS_MECHANISMS};

@@ -8,8 +8,8 @@ use saslkit::prelude::*;
 use saslkit::query::Authorize;
 use saslkit::store::MemoryStore;
 use saslkit::{BindingPolicy, PlaintextPolicy, Policy, Properties};
-use saslkit_tests::ldap_server::LdapServer;
-use saslkit_tests::peers::{ADMIN, ANN, Run, USERS, User, ZOE, program};
+use saslkit_test_support::ldap_server::LdapServer;
+use saslkit_test_support::peers::{ADMIN, ANN, Run, USERS, User, ZOE, program};
 
 use crate::slapd::WRONG;
 use crate::{CYRUS_LAYERS, PASSWORD_MECHANISMS, PLUS_MECHANISMS};

@@ -7,8 +7,8 @@ use std::time::Duration;
 use saslkit::digest_md5::DigestMd5;
 use saslkit::tls::{ClientTls, ClientTlsBuilder};
 use saslkit::{Builder, Client, ClientOptions, Connection, Policy};
-use saslkit_tests::peers::slapd::{Options, SUFFIX};
-use saslkit_tests::peers::{ANN, Slapd, User};
+use saslkit_test_support::peers::slapd::{Options, SUFFIX};
+use saslkit_test_support::peers::{ANN, Slapd, User};
 
 /// How many entries under the suffix have a [`bulk`] description.
 pub const BULK_ENTRIES: usize = 40;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use saslkit::query::{InsecureNonce, VerifyPassword};
 use saslkit::{ClientOptions, Connection, ErrorKind, ServerOptions, imap};
-use saslkit_tests::pki::Ca;
+use saslkit_test_support::pki::Ca;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::support::Protocol::{Imap, Smtp};

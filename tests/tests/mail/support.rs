@@ -14,7 +14,7 @@ use saslkit::{
     Builder, Client, ClientOptions, ErrorKind, Properties, Result, Server, ServerOptions, imap,
     smtp,
 };
-use saslkit_tests::pki::Ca;
+use saslkit_test_support::pki::Ca;
 
 pub const PASSWORD: &str = "pencil";
 pub const TOKEN: &str = "t0k";

@@ -9,7 +9,7 @@ use saslkit::{
     BindingPolicy, ChannelBinding, ClientOptions, Connection, ErrorKind, Policy, Properties,
     Result, ServerOptions, imap, smtp,
 };
-use saslkit_tests::pki::{Ca, Signature};
+use saslkit_test_support::pki::{Ca, Signature};
 use sha2::{Digest, Sha256, Sha384};
 
 use crate::script::Script;

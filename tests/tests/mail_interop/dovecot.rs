@@ -2,7 +2,7 @@
 
 use saslkit::oauth::{ServerDenial, Token};
 use saslkit::{ClientOptions, ErrorKind, imap};
-use saslkit_tests::peers::{ADMIN, ANN, Dovecot, ZOE};
+use saslkit_test_support::peers::{ADMIN, ANN, Dovecot, ZOE};
 
 use crate::support::Protocol::Imap;
 use crate::support::{DRIVERS, Driver, assert_fails, dial, for_tokio, on_tokio};
@@ -42,7 +42,7 @@ fn password(dovecot: &Dovecot, driver: Driver, mechanism: &str) {
 
 fn authzid(dovecot: &Dovecot, driver: Driver) {
     for mechanism in ["PLAIN", "DIGEST-MD5", "SCRAM-SHA-256"] {
-        let login = |user: saslkit_tests::peers::User, authzid| {
+        let login = |user: saslkit_test_support::peers::User, authzid| {
             let client = Imap.client(mechanism).user(user.name).authzid(authzid);
             let client = client.password(user.password);
             Imap.login(driver, dovecot.port, client, &starttls(&dovecot.ca))

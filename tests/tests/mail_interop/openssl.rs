@@ -2,7 +2,7 @@
 
 use saslkit::ChannelBinding;
 use saslkit::tls::{ClientTls, ServerTls};
-use saslkit_tests::peers::{Run, program};
+use saslkit_test_support::peers::{Run, program};
 
 use crate::support::{Serving, dial};
 

@@ -6,8 +6,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use saslkit::{
     Builder, Connection, ErrorKind, PlaintextPolicy, Policy, Properties, Server, ServerOptions,
 };
-use saslkit_tests::peers::{Output, Run, program};
-use saslkit_tests::pki::Ca;
+use saslkit_test_support::peers::{Output, Run, program};
+use saslkit_test_support::pki::Ca;
 
 use crate::support::Protocol::{self, Imap, Smtp};
 use crate::support::{DRIVERS, Driver, PASSWORD, TOKEN, server_tls};

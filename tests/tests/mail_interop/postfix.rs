@@ -4,7 +4,7 @@ use lettre::address::Envelope;
 use lettre::transport::smtp::client::SmtpConnection;
 use lettre::transport::smtp::extension::ClientId;
 use saslkit::{ClientOptions, ErrorKind, PlaintextPolicy, Policy};
-use saslkit_tests::peers::{ANN, Postfix};
+use saslkit_test_support::peers::{ANN, Postfix};
 
 use crate::support::Protocol::Smtp;
 use crate::support::{DRIVERS, assert_fails, starttls, trusting};

@@ -173,7 +173,7 @@ fn the_first_file_along_the_path_is_read() {
 #[cfg(feature = "peers")]
 #[test]
 fn plugins_are_asked_in_order_and_one_that_is_down_ends_the_login() {
-    use saslkit_tests::peers::{Run, program};
+    use saslkit_test_support::peers::{Run, program};
 
     let folder = Folder::new();
     let (sasldb, sql) = (folder.path("sasldb2"), sqlite_options(&folder));

@@ -8,9 +8,9 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use saslkit::prelude::*;
 use saslkit::store::{Ldap, LdapBuilder, Network, Scheme, Secrets};
 use saslkit::{Connection, ErrorKind, ServerOptions};
-use saslkit_tests::peers::slapd::{Options, SUFFIX};
-use saslkit_tests::peers::{ADMIN, Slapd, USERS, free_port};
-use saslkit_tests::pki::Ca;
+use saslkit_test_support::peers::slapd::{Options, SUFFIX};
+use saslkit_test_support::peers::{ADMIN, Slapd, USERS, free_port};
+use saslkit_test_support::pki::Ca;
 
 use crate::app_conf::configured;
 use crate::conformance::{ACCOUNTS, check};

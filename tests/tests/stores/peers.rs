@@ -2,7 +2,7 @@
 
 use saslkit::prelude::*;
 use saslkit::store::{Scheme, StoredSecret, UsersFile};
-use saslkit_tests::peers::{Run, program};
+use saslkit_test_support::peers::{Run, program};
 
 use crate::login::*;
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use saslkit::Connection;
 use saslkit::store::Saslauthd;
-use saslkit_tests::peers;
+use saslkit_test_support::peers;
 
 use crate::app_conf::{configured, sqlite_options};
 use crate::conformance::check;

@@ -8,7 +8,7 @@ use saslkit::prelude::*;
 use saslkit::store::{Import, Sasldb, Scheme, Secrets};
 use saslkit::task::run_blocking;
 use saslkit::{ErrorKind, User};
-use saslkit_tests::peers::{Run, program};
+use saslkit_test_support::peers::{Run, program};
 
 use crate::conformance::{ACCOUNTS, check};
 use crate::login::*;

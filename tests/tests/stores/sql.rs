@@ -6,9 +6,9 @@ use std::thread;
 use saslkit::prelude::*;
 use saslkit::store::{Database, Network, Scheme, Sql};
 use saslkit::{ErrorKind, User};
-use saslkit_tests::peers::sql_server::ACCOUNT;
-use saslkit_tests::peers::{SqlServer, free_port, mariadb, postgres};
-use saslkit_tests::pki::Ca;
+use saslkit_test_support::peers::sql_server::ACCOUNT;
+use saslkit_test_support::peers::{SqlServer, free_port, mariadb, postgres};
+use saslkit_test_support::pki::Ca;
 use tokio::runtime::Builder;
 
 use crate::app_conf::configured;

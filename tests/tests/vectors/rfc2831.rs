@@ -1,7 +1,7 @@
 use saslkit::digest_md5::{Key, LookupKey};
 use saslkit::query::InsecureNonce;
 use saslkit::{Connection, ErrorKind};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::texts;
 

@@ -2,7 +2,7 @@ use saslkit::mechanism::saslprep;
 use saslkit::query::VerifyPassword;
 use saslkit::scram::{Hash, LookupKeys, Sha256, StoredKeys};
 use saslkit::{Connection, ErrorKind};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 const PREPARED: [(&str, &str); 5] = [
     ("I\u{ad}X", "IX"),

@@ -1,5 +1,5 @@
 use saslkit::{Client, Connection, ErrorKind, Server, ServerStep};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::texts;
 

@@ -1,6 +1,6 @@
 use saslkit::anonymous::{Trace, TraceText};
 use saslkit::{Connection, ErrorKind, Server};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::base64;
 

@@ -1,6 +1,6 @@
 use saslkit::query::VerifyPassword;
 use saslkit::{Connection, ErrorKind};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::texts;
 

@@ -1,7 +1,7 @@
 use saslkit::query::InsecureNonce;
 use saslkit::scram::{HashType, LookupKeys, Sha1, StoredKeys};
 use saslkit::{Connection, ErrorKind};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::{base64, texts};
 

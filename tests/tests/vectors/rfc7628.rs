@@ -1,6 +1,6 @@
 use saslkit::oauth::{Denial, ServerDenial, Token, Verdict, VerifyToken};
 use saslkit::{Connection, Error, ErrorKind};
-use saslkit_tests::exchange::Exchange;
+use saslkit_test_support::exchange::Exchange;
 
 use crate::base64;
 

@@ -6,7 +6,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
-use saslkit_tests::peers::{Daemon, Run, Site, program};
+use saslkit_test_support::peers::{Daemon, Run, Site, program};
 
 use crate::account::{HOST, PASSWORD, USER, rfc5803};
 use crate::parties::SCRAM;

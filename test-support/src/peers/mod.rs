@@ -5,7 +5,7 @@
 //! ```no_run
 //! use std::sync::LazyLock;
 //!
-//! use saslkit_tests::peers::{ANN, Run, Slapd, program};
+//! use saslkit_test_support::peers::{ANN, Run, Slapd, program};
 //!
 //! static SLAPD: LazyLock<Slapd> = LazyLock::new(Slapd::start);
 //!

@@ -1,7 +1,7 @@
 //! A throwaway certificate authority.
 //!
 //! ```
-//! use saslkit_tests::pki::Ca;
+//! use saslkit_test_support::pki::Ca;
 //!
 //! let ca = Ca::new();
 //! let (server, relay) = (ca.server(), ca.server());

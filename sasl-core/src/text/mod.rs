@@ -1,0 +1,5 @@
+//! Text from people and peers.
+
+mod escape;
+
+pub use escape::escape;

@@ -1,0 +1,9 @@
+//! What the test suites share.
+
+pub mod conformance;
+pub mod exchange;
+pub mod ldap_server;
+pub mod logs;
+#[cfg(feature = "peers")]
+pub mod peers;
+pub mod pki;
