@@ -1,7 +1,7 @@
 //! The parties that the fuzz targets talk to. Run the targets with `scripts/fuzz`.
 
 // By path, as the rest of the tests' crate would take minutes to build with instrumentation.
-#[path = "../../tests/src/exchange.rs"]
+#[path = "../../test-support/src/exchange.rs"]
 pub mod exchange;
 
 use std::path::PathBuf;
