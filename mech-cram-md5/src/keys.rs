@@ -7,7 +7,7 @@ use md5::digest::block_api::{Buffer, FixedOutputCore, UpdateCore};
 use md5::digest::common::hazmat::SerializableState;
 use md5::{Digest, Md5};
 use sasl_core::mechanism::constant_time_eq;
-use sasl_core::{Query, Secret, User};
+use sasl_core::{LoginContext, Query, Secret, User};
 use zeroize::Zeroizing;
 
 /// The two MD5 states of a keyed HMAC, which RFC 2195 section 2 lets a server store in place of
@@ -83,9 +83,15 @@ impl fmt::Debug for Key {
 #[derive(Debug)]
 pub struct LookupKey {
     pub(crate) user: User,
+    pub(crate) context: LoginContext,
 }
 
 impl LookupKey {
+    /// The login that asks.
+    pub fn context(&self) -> &LoginContext {
+        &self.context
+    }
+
     /// Whose key is wanted.
     pub fn user(&self) -> &User {
         &self.user

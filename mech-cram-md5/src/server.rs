@@ -33,7 +33,8 @@ impl ServerMechanism for CramMd5 {
 
         let response = Response::parse(input)?;
         let user = cx.identify(response.name, "").await?;
-        let key = cx.ask(LookupKey { user }).await?;
+        let context = cx.login_context();
+        let key = cx.ask(LookupKey { user, context }).await?;
 
         // An unknown user costs the same work as a wrong password.
         let known = key.is_some();

@@ -4,7 +4,7 @@ use std::fmt;
 
 use md5::{Digest, Md5};
 use sasl_core::mechanism::constant_time_eq;
-use sasl_core::{Query, Secret, User};
+use sasl_core::{LoginContext, Query, Secret, User};
 use zeroize::Zeroizing;
 
 use crate::charset::Forms;
@@ -112,6 +112,7 @@ pub struct LookupKey {
     /// The name, then the realm.
     hashed: String,
     name_len: usize,
+    context: LoginContext,
 }
 
 impl LookupKey {
@@ -131,8 +132,14 @@ impl LookupKey {
         &self.hashed[self.name_len..]
     }
 
-    pub(crate) fn new(user: User, name: &str, realm: &str) -> Self {
+    /// The login that asks.
+    pub fn context(&self) -> &LoginContext {
+        &self.context
+    }
+
+    pub(crate) fn new(user: User, name: &str, realm: &str, context: LoginContext) -> Self {
         Self {
+            context,
             user,
             hashed: [name, realm].concat(),
             name_len: name.len(),

@@ -78,7 +78,8 @@ impl DigestMd5 {
             })?;
 
         // Every case takes the same path, so that an unknown user costs as much as a known one.
-        let (known, stored, password) = match cx.ask(LookupKey::new(user, &name, &realm)).await? {
+        let query = LookupKey::new(user, &name, &realm, cx.login_context());
+        let (known, stored, password) = match cx.ask(query).await? {
             Some(Credential::Key(key)) => (true, Some(key), Secret::default()),
             Some(Credential::Password(password)) => (password.is_valid_password(), None, password),
             None => (false, None, Secret::default()),

@@ -35,7 +35,8 @@ impl Acceptor {
         if input.is_empty() {
             return Err(Error::malformed("the client sent no Kerberos token"));
         }
-        let keytab = cx.ask(UseKeytab).await?;
+        let context = cx.login_context();
+        let keytab = cx.ask(UseKeytab { context }).await?;
         let (service, input) = (cx.service().to_owned(), input.to_vec());
         let own_name = format!("{service}@{}", cx.host());
         unblock(move || {

@@ -5,14 +5,23 @@ use std::fs::File;
 use std::io;
 use std::path::{self, Path};
 
-use sasl_core::{Error, ErrorKind, Query, Result};
+use sasl_core::{Error, ErrorKind, LoginContext, Query, Result};
 
 use crate::gss::{Cred, Mech, Name, Status};
 
 /// Asks a server for its [`Keytab`]. Until it is answered, no Kerberos mechanism is offered.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct UseKeytab;
+pub struct UseKeytab {
+    pub(crate) context: LoginContext,
+}
+
+impl UseKeytab {
+    /// The login that asks.
+    pub fn context(&self) -> &LoginContext {
+        &self.context
+    }
+}
 
 impl Query for UseKeytab {
     type Answer = Keytab;

@@ -7,11 +7,9 @@ use crate::message::{Dialect, Request};
 use crate::token::{Denial, VerifyToken};
 use crate::{OAuthBearer, XOAuth2};
 
+/// The session itself remembers a refusal.
 #[derive(Debug, Default)]
-pub struct State {
-    /// The failure to report once the client has answered the denial.
-    refusal: Option<Error>,
-}
+pub struct State;
 
 impl ServerMechanism for OAuthBearer {
     type State = State;
@@ -22,11 +20,11 @@ impl ServerMechanism for OAuthBearer {
 
     async fn step(
         &self,
-        state: &mut State,
+        _: &mut State,
         cx: &mut ServerContext<'_>,
         input: &[u8],
     ) -> Result<ServerStep> {
-        step(Dialect::Standard, state, cx, input).await
+        step(Dialect::Standard, cx, input).await
     }
 }
 
@@ -39,49 +37,44 @@ impl ServerMechanism for XOAuth2 {
 
     async fn step(
         &self,
-        state: &mut State,
+        _: &mut State,
         cx: &mut ServerContext<'_>,
         input: &[u8],
     ) -> Result<ServerStep> {
-        step(Dialect::XOAuth2, state, cx, input).await
+        step(Dialect::XOAuth2, cx, input).await
     }
 }
 
-async fn step(
-    dialect: Dialect,
-    state: &mut State,
-    cx: &mut ServerContext<'_>,
-    input: &[u8],
-) -> Result<ServerStep> {
-    if let Some(refusal) = &state.refusal {
-        return Err(refusal.clone());
-    }
-    let mut refuse = |denial: Denial, why: String| {
-        state.refusal = Some(Error::bad_credentials(why));
-        Ok(ServerStep::Challenge(denial.to_json().into()))
-    };
-
+async fn step(dialect: Dialect, cx: &mut ServerContext<'_>, input: &[u8]) -> Result<ServerStep> {
     let request = Request::parse(dialect, input)?;
+    cx.claim_name(&request.authzid).await?;
     if let Some(host) = request.host.filter(|host| !cx.is_own_host(host)) {
         let why = format!("the token was sent for {host:?}; if that is us, add a `Builder::alias`");
-        return refuse(Denial::new("invalid_request"), why);
+        return Ok(refuse(cx, &Denial::new("invalid_request"), why));
     }
     let query = VerifyToken {
         token: request.token.into(),
         authzid: Some(request.authzid.clone()).filter(|name| !name.is_empty()),
         port: request.port,
+        context: cx.login_context(),
     };
-    match cx.ask(query).await?.0 {
+    Ok(match cx.ask(query).await?.0 {
         Ok(_) if request.token.is_empty() => {
-            refuse(Denial::invalid_token(), "the token is empty".into())
+            refuse(cx, &Denial::invalid_token(), "the token is empty".into())
         }
         Ok(owner) => {
             cx.identify_exact(&owner, &request.authzid).await?;
-            Ok(ServerStep::Success(None))
+            ServerStep::Success(None)
         }
-        Err(denial) => {
-            let why = format!("the token was refused: {}", denial.status);
-            refuse(denial, why)
-        }
-    }
+        Err(denial) => refuse(
+            cx,
+            &denial,
+            format!("the token was refused: {}", denial.status),
+        ),
+    })
+}
+
+fn refuse(cx: &mut ServerContext<'_>, denial: &Denial, why: String) -> ServerStep {
+    cx.fail_after_challenge(Error::bad_credentials(why));
+    ServerStep::Challenge(denial.to_json().into())
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use sasl_core::{Query, Secret};
+use sasl_core::{LoginContext, Query, Secret};
 
 /// Asks a client for its bearer token. A callback can refresh it just when it is needed.
 ///
@@ -25,6 +25,7 @@ pub struct VerifyToken {
     pub(crate) token: Secret,
     pub(crate) authzid: Option<String>,
     pub(crate) port: Option<u16>,
+    pub(crate) context: LoginContext,
 }
 
 impl VerifyToken {
@@ -37,6 +38,11 @@ impl VerifyToken {
     /// The name that the client sent. **Nothing has proved it**: accept the token's own subject.
     pub fn authzid(&self) -> Option<&str> {
         self.authzid.as_deref()
+    }
+
+    /// The login that asks.
+    pub fn context(&self) -> &LoginContext {
+        &self.context
     }
 
     /// The port that the client says it dialled. Only the application can check it, as a proxy may

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::sync::LazyLock;
 
-use sasl_core::{Query, Result, Secret, User};
+use sasl_core::{LoginContext, Query, Result, Secret, User};
 
 use crate::hash::{Hash, HashType, Keyed};
 use crate::keys::{StoredKeys, check_parameters};
@@ -80,7 +80,17 @@ pub(crate) fn stand_in(hash: Hash) -> &'static StoredKeys {
 /// Asks a server for its [`Decoy`] for the hash `H`. Stores answer it. If nothing does, the key is
 /// random, and lasts only as long as the [`Server`](sasl_core::Server).
 #[derive(Debug)]
-pub struct LookupDecoy<H>(pub(crate) PhantomData<H>);
+pub struct LookupDecoy<H> {
+    pub(crate) context: LoginContext,
+    pub(crate) hash: PhantomData<H>,
+}
+
+impl<H> LookupDecoy<H> {
+    /// The login that asks.
+    pub fn context(&self) -> &LoginContext {
+        &self.context
+    }
+}
 
 impl<H: HashType> Query for LookupDecoy<H> {
     type Answer = Decoy;

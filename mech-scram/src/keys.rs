@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
 
-use sasl_core::{Error, ErrorKind, Query, Result, Secret, User};
+use sasl_core::{Error, ErrorKind, LoginContext, Query, Result, Secret, User};
 
 use crate::hash::{Hash, HashType, Keyed, Output};
 use crate::message::encode_salt_and_count;
@@ -186,10 +186,16 @@ fn invalid(text: impl Into<String>) -> Error {
 #[derive(Debug)]
 pub struct LookupKeys<H> {
     pub(crate) user: User,
+    pub(crate) context: LoginContext,
     pub(crate) hash: PhantomData<H>,
 }
 
 impl<H> LookupKeys<H> {
+    /// The login that asks.
+    pub fn context(&self) -> &LoginContext {
+        &self.context
+    }
+
     /// Whose keys are wanted.
     pub fn user(&self) -> &User {
         &self.user

@@ -56,6 +56,7 @@ async fn challenge<H: HashType>(
 
     let query = LookupKeys::<H> {
         user: user.clone(),
+        context: cx.login_context(),
         hash: PhantomData,
     };
     let keys = cx.ask(query).await?;
@@ -67,7 +68,11 @@ async fn challenge<H: HashType>(
             return Err(Error::new(ErrorKind::Misuse, text));
         }
         None => {
-            let decoy = cx.ask_optional(LookupDecoy::<H>(PhantomData)).await?;
+            let query = LookupDecoy::<H> {
+                context: cx.login_context(),
+                hash: PhantomData,
+            };
+            let decoy = cx.ask_optional(query).await?;
             let decoy = decoy.unwrap_or_else(|| Decoy::new(cx.instance_key().clone()));
             made_up = encode_salt_and_count(&decoy.salt(H::HASH, &user), decoy.iterations());
             &made_up

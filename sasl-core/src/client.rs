@@ -3,18 +3,21 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::builder::Builder;
 use crate::config::Config;
+use crate::config::builder::Builder;
+use crate::config::limits::Limits;
+use crate::config::mechanism::{MechanismConfig, Mechanisms};
+use crate::config::obstacle::Obstacle;
+use crate::config::registry::{Registry, split_names};
+use crate::config::rejection::Rejection;
 use crate::connection::Connection;
-use crate::engine::{ClientSlot, Setup};
-use crate::error::{Error, ErrorKind, Rejection, Result};
-use crate::limits::Limits;
-use crate::mechanism::{ClientMechanism, Feature, Side, is_mechanism_name};
-use crate::obstacle::Obstacle;
+use crate::error::{Error, ErrorKind, Result};
+use crate::mechanism::{ClientContext, ClientMechanism, Context, Needs, Side, is_mechanism_name};
 use crate::query::{Authzid, ChooseRealm, Password, UserName};
-use crate::registry::{Registry, split_names};
 use crate::secret::Secret;
 use crate::session::ClientSession;
+use crate::session::client::DynClientMechanism;
+use crate::session::exchange::Exchange;
 use crate::task::run_blocking;
 
 /// How many of a server's mechanisms are considered. IANA has registered about sixty.
@@ -28,8 +31,8 @@ pub struct Client(Arc<Inner>);
 
 struct Inner {
     config: Arc<Config>,
-    slots: Vec<Arc<dyn ClientSlot>>,
-    listed: bool,
+    mechanisms: Mechanisms<dyn DynClientMechanism>,
+    simple: Arc<MechanismConfig>,
 }
 
 impl Client {
@@ -80,10 +83,39 @@ impl Client {
         offered: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<&str> {
         let offer = read_offer(offered);
-        match self.candidates(connection, &offer).first() {
-            Some(slot) => Ok(slot.setup().info.name()),
+        let mut usable = self.0.mechanisms.usable(connection).into_iter();
+        match usable.find(|(it, _)| is_offered(it, &offer)) {
+            Some((it, _)) => Ok(it.name()),
             None => Err(self.nothing_fits(connection, &offer, Vec::new())),
         }
+    }
+
+    /// The name and the password for a login outside SASL, such as LDAP's simple bind or IMAP's
+    /// LOGIN command. The policy applies as it does to PLAIN; the list of mechanisms does not.
+    ///
+    /// # Errors
+    ///
+    /// [`NoMechanism`](ErrorKind::NoMechanism), with the [reason](Error::rejections), when the
+    /// password may not be sent on this connection or the client has an authzid; or the error of a
+    /// callback.
+    pub fn simple_credentials(&self, connection: &Connection) -> Result<(String, Secret)> {
+        run_blocking(self.simple_credentials_async(connection))
+    }
+
+    /// Like [`simple_credentials`](Self::simple_credentials), for async callers and callbacks.
+    pub async fn simple_credentials_async(
+        &self,
+        connection: &Connection,
+    ) -> Result<(String, Secret)> {
+        let simple = &self.0.simple;
+        connection.check()?;
+        if let Some(obstacle) = simple.obstacle(connection) {
+            let error = Error::new(ErrorKind::NoMechanism, "a simple login can't be made");
+            return Err(error.with_rejections(vec![obstacle.rejecting(simple.name())]));
+        }
+        let exchange = &mut Exchange::new(simple, connection, false);
+        let mut cx = ClientContext(Context { exchange });
+        Ok((cx.user().await?, cx.password().await?))
     }
 
     /// The protocol's service name.
@@ -106,18 +138,19 @@ impl Client {
         connection: &Connection,
         offer: Vec<String>,
     ) -> Result<Box<dyn ClientSession>> {
-        connection.check_host()?;
+        connection.check()?;
         let authzid = self.authzid().await?;
         let mut unstarted = Vec::new();
-        for slot in self.candidates(connection, &offer) {
-            let setup = slot.setup();
-            let mut exchange =
-                setup.exchange(connection, self.misses_plus(setup, connection, &offer));
-            exchange.properties.set_authzid(&authzid);
-            exchange.properties.act_as_asked();
-            match Arc::clone(slot).open(exchange).await {
+        for (config, mechanism) in self.0.mechanisms.usable(connection) {
+            if !is_offered(config, &offer) {
+                continue;
+            }
+            let misses_plus = self.misses_plus(config, connection, &offer);
+            let mut exchange = Exchange::new(config, connection, misses_plus);
+            exchange.properties.0.set_authzid(&authzid);
+            match Arc::clone(mechanism).open(exchange).await {
                 Err(error) if error.kind() == ErrorKind::NoCredentials => {
-                    let mechanism = setup.info.name();
+                    let mechanism = config.name();
                     tracing::debug!(target: "saslkit::session", mechanism, %error, "can't start");
                     unstarted.push(Rejection::new(mechanism, error.kind(), error));
                 }
@@ -141,24 +174,15 @@ impl Client {
         Ok(authzid)
     }
 
-    fn setups(&self) -> impl Iterator<Item = &Setup> {
-        self.0.slots.iter().map(|slot| slot.setup())
-    }
-
-    fn candidates(&self, connection: &Connection, offer: &[String]) -> Vec<&Arc<dyn ClientSlot>> {
-        let mut slots: Vec<_> = self.0.slots.iter().collect();
-        slots.retain(|slot| is_offered(slot.setup(), offer));
-        slots.retain(|slot| slot.setup().obstacle(connection).is_none());
-        if !self.0.listed && !connection.is_confidential() {
-            slots.sort_by_key(|slot| slot.setup().info.has(Feature::Plaintext));
-        }
-        slots
-    }
-
     /// Whether this client could have used the mechanism's `-PLUS` form, had it been offered.
-    fn misses_plus(&self, setup: &Setup, connection: &Connection, offer: &[String]) -> bool {
-        self.setups().any(|plus| {
-            setup.has_plus_form(plus.info.name())
+    fn misses_plus(
+        &self,
+        config: &MechanismConfig,
+        connection: &Connection,
+        offer: &[String],
+    ) -> bool {
+        self.0.mechanisms.iter().any(|plus| {
+            config.has_plus_form(plus.name())
                 && plus.obstacle(connection).is_none()
                 && !is_offered(plus, offer)
         })
@@ -171,15 +195,24 @@ impl Client {
         mut rejections: Vec<Rejection>,
     ) -> Error {
         for name in offer {
-            let obstacle = match self.setups().find(|setup| setup.info.name() == name) {
-                Some(setup) => setup.obstacle(connection),
+            let obstacle = match self
+                .0
+                .mechanisms
+                .iter()
+                .find(|config| config.name() == name)
+            {
+                Some(config) => config.obstacle(connection),
                 None => Some(Obstacle::Unregistered),
             };
             rejections.extend(obstacle.map(|obstacle| obstacle.rejecting(name)));
         }
-        let wanted = self.setups().filter(|s| s.standing_obstacle.is_none());
-        let missed = wanted.filter(|setup| !is_offered(setup, offer));
-        rejections.extend(missed.map(|setup| Obstacle::NotOffered.rejecting(setup.info.name())));
+        let wanted = self
+            .0
+            .mechanisms
+            .iter()
+            .filter(|it| it.settings_obstacle(connection).is_none());
+        let missed = wanted.filter(|config| !is_offered(config, offer));
+        rejections.extend(missed.map(|config| Obstacle::NotOffered.rejecting(config.name())));
 
         let text = match offer {
             [] => "no mechanism fits, as the server offers none".to_owned(),
@@ -189,18 +222,16 @@ impl Client {
     }
 }
 
-fn is_offered(setup: &Setup, offer: &[String]) -> bool {
-    offer.iter().any(|name| name == setup.info.name())
+fn is_offered(config: &MechanismConfig, offer: &[String]) -> bool {
+    offer.iter().any(|name| name == config.name())
 }
 
 /// The valid names in a server's offer, in upper case, each once.
 fn read_offer(offered: impl IntoIterator<Item: AsRef<str>>) -> Vec<String> {
     let mut offer = Vec::new();
-    for item in offered {
-        for name in split_names(item.as_ref()).map(str::to_ascii_uppercase) {
-            if offer.len() < MAX_OFFERED && is_mechanism_name(&name) && !offer.contains(&name) {
-                offer.push(name);
-            }
+    for name in split_names(offered) {
+        if offer.len() < MAX_OFFERED && is_mechanism_name(&name) && !offer.contains(&name) {
+            offer.push(name);
         }
     }
     offer
@@ -254,15 +285,14 @@ impl Builder<Client> {
     /// [`Config`](ErrorKind::Config) for an invalid setting, or a listed mechanism that is not in
     /// the registry.
     pub fn build(self) -> Result<Client> {
-        let plan = self.plan(|entry| entry.client)?;
-        let slots = plan.mechanisms.into_iter().map(|(factory, named)| {
-            let (info, needs) = factory.describe();
-            factory.install(Setup::new(&plan.config, Side::Client, info, &needs, named))
-        });
+        let (config, mechanisms) = self.finish(Side::Client, |entry| {
+            entry.client.map(|it| (it.describe(), it))
+        })?;
+        let needs = Needs::new().with::<UserName>().with::<Password>();
         Ok(Client(Arc::new(Inner {
-            slots: slots.collect(),
-            config: plan.config,
-            listed: plan.listed,
+            simple: MechanismConfig::simple(&config, Side::Client, &needs),
+            config,
+            mechanisms,
         })))
     }
 }

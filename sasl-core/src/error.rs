@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 use std::error::Error as StdError;
-use std::fmt::{self, Write};
+use std::fmt;
 use std::io;
 use std::sync::Arc;
 
-use crate::obstacle::Obstacle;
+use crate::config::rejection::Rejection;
+use crate::text::escape;
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -89,19 +90,24 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Escaping(f).write_str(&self.0.text)?;
+        write!(f, "{}", escape(&self.0.text))?;
 
         let mut cause = self.0.cause.as_deref().map(|c| c as &dyn StdError);
         while let Some(current) = cause {
-            write!(Escaping(f), ": {current}")?;
+            write!(f, ": {}", escape(current))?;
             cause = current.source();
         }
 
         let separator = if f.alternate() { "\n  " } else { " | " };
-        for alike in self.rejections().chunk_by(|a, b| a.reason == b.reason) {
+        for alike in self.rejections().chunk_by(|a, b| a.reason() == b.reason()) {
             let names: Vec<&str> = alike.iter().map(Rejection::mechanism).collect();
             f.write_str(separator)?;
-            write!(Escaping(f), "{}: {}", names.join(", "), alike[0].reason)?;
+            write!(
+                f,
+                "{}: {}",
+                escape(names.join(", ")),
+                escape(alike[0].reason())
+            )?;
         }
         Ok(())
     }
@@ -142,26 +148,12 @@ impl From<Error> for io::Error {
     }
 }
 
-/// Keeps a peer's text from breaking, forging or reordering a log line.
-struct Escaping<'a, 'b>(&'a mut fmt::Formatter<'b>);
-
-impl Write for Escaping<'_, '_> {
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        text.chars().try_for_each(|c| {
-            if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-                write!(self.0, "{}", c.escape_default())
-            } else {
-                self.0.write_char(c)
-            }
-        })
-    }
-}
-
 /// The class of an [`Error`], which a protocol maps to its reply code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The user is unknown, or the password or token is wrong.
+    /// The user is unknown, or the password or token is wrong. A login that was refused in spite
+    /// of a right one has a [`Refusal`](crate::Refusal) among its causes.
     BadCredentials,
     /// The credentials are good, but the user may not act as the identity asked for.
     NotAuthorized,
@@ -212,76 +204,6 @@ impl ErrorKind {
             Self::NoCredentials | Self::Temporary | Self::Io | Self::Config | Self::Misuse => {
                 "Temporary authentication failure"
             }
-        }
-    }
-}
-
-/// Why one mechanism can't be used on a connection.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Rejection {
-    mechanism: String,
-    kind: ErrorKind,
-    obstacle: Option<Obstacle>,
-    reason: String,
-}
-
-impl Rejection {
-    pub(crate) fn new(mechanism: &str, kind: ErrorKind, reason: impl fmt::Display) -> Self {
-        Self {
-            mechanism: mechanism.to_owned(),
-            kind,
-            obstacle: None,
-            reason: reason.to_string(),
-        }
-    }
-
-    /// The mechanism's name.
-    pub fn mechanism(&self) -> &str {
-        &self.mechanism
-    }
-
-    /// The class of the obstacle.
-    pub fn kind(&self) -> ErrorKind {
-        self.kind
-    }
-
-    /// What ruled the mechanism out, or `None` if it was tried and could not start.
-    pub fn obstacle(&self) -> Option<Obstacle> {
-        self.obstacle
-    }
-
-    /// The obstacle and what to change, in words.
-    pub fn reason(&self) -> &str {
-        &self.reason
-    }
-}
-
-impl Obstacle {
-    pub(crate) fn kind(self) -> ErrorKind {
-        match self {
-            Self::PlaintextExposed => ErrorKind::EncryptionRequired,
-            Self::AnonymousForbidden
-            | Self::NotMutual
-            | Self::PlaintextForbidden
-            | Self::TooWeak { .. }
-            | Self::NoLayerSupport
-            | Self::CannotBind => ErrorKind::TooWeak,
-            Self::Unregistered
-            | Self::NotOffered
-            | Self::NotListed
-            | Self::Unanswered(_)
-            | Self::AnonymousUnnamed
-            | Self::NoExternalIdentity
-            | Self::NoAuthzid
-            | Self::BindingDisabled
-            | Self::NoBinding => ErrorKind::NoMechanism,
-        }
-    }
-
-    pub(crate) fn rejecting(self, mechanism: &str) -> Rejection {
-        Rejection {
-            obstacle: Some(self),
-            ..Rejection::new(mechanism, self.kind(), self)
         }
     }
 }

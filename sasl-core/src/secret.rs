@@ -3,8 +3,12 @@
 use std::fmt;
 use std::ops::Deref;
 
-use crate::error::Result;
-use crate::{prep, random};
+use rand::TryRng;
+use rand::rngs::{SysError, SysRng};
+use subtle::ConstantTimeEq;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::name::prep;
 
 /// A password, token or key: wiped on drop, compared in constant time, hidden from `Debug`.
 #[derive(Clone, Default)]
@@ -20,10 +24,12 @@ impl Secret {
     ///
     /// # Errors
     ///
-    /// [`Temporary`](crate::ErrorKind::Temporary) when the operating system has none to give.
+    /// [`Temporary`](ErrorKind::Temporary) when the operating system has none to give.
     pub fn random(len: usize) -> Result<Self> {
         let mut secret = Self(vec![0; len]);
-        random::fill(&mut secret.0)?;
+        SysRng
+            .try_fill_bytes(&mut secret.0)
+            .map_err(no_randomness)?;
         Ok(secret)
     }
 
@@ -49,22 +55,19 @@ impl Secret {
     /// SASLprep.
     ///
     /// HMAC pads its key with zeros, so `sesame` and `sesame\0` would derive the same keys.
-    #[inline]
     pub fn is_valid_password(&self) -> bool {
         (1..=Self::MAX_PASSWORD_LEN).contains(&self.0.len())
-            && (prep::is_printable_ascii(&self.0)
-                || (!self.0.contains(&0) && !self.prepared().0.is_empty()))
+            && !self.0.contains(&0)
+            && (self.is_prepared() || !self.prepared().0.is_empty())
     }
 
-    /// Whether SASLprep leaves this password as it is, as far as a quick look can tell.
-    #[inline]
-    pub(crate) fn is_surely_prepared(&self) -> bool {
+    /// Whether SASLprep is sure to leave this password as it is.
+    pub(crate) fn is_prepared(&self) -> bool {
         self.0.is_ascii()
     }
 }
 
 impl PartialEq for Secret {
-    #[inline]
     fn eq(&self, other: &Self) -> bool {
         constant_time_eq(&self.0, &other.0)
     }
@@ -79,7 +82,6 @@ impl fmt::Debug for Secret {
 }
 
 impl Drop for Secret {
-    #[inline]
     fn drop(&mut self) {
         // The spare capacity may hold what was truncated away.
         let capacity = self.0.capacity();
@@ -122,6 +124,13 @@ impl fmt::Debug for Message {
     }
 }
 
+impl From<Message> for Vec<u8> {
+    /// Hands the bytes over. They are no longer wiped on drop.
+    fn from(mut message: Message) -> Self {
+        std::mem::take(&mut message.0.0)
+    }
+}
+
 macro_rules! from_bytes {
     ($($source:ty),*) => {$(
         impl From<$source> for Secret {
@@ -147,7 +156,11 @@ impl From<&String> for Secret {
 }
 
 /// Compares whole byte strings in a time that depends on their lengths alone.
-#[inline]
 pub fn constant_time_eq(a: &[u8], b: &[u8]) -> bool {
-    subtle::ConstantTimeEq::ct_eq(a, b).into()
+    a.ct_eq(b).into()
+}
+
+pub(crate) fn no_randomness(cause: SysError) -> Error {
+    let text = format!("the operating system gave no random bytes: {cause}");
+    Error::new(ErrorKind::Temporary, text)
 }

@@ -3,19 +3,25 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::builder::Builder;
+use crate::config::Config;
+use crate::config::builder::Builder;
+use crate::config::limits::Limits;
+use crate::config::mechanism::{MechanismConfig, Mechanisms};
+use crate::config::obstacle::Obstacle;
+use crate::config::registry::Registry;
+use crate::config::rejection::Rejection;
 use crate::connection::Connection;
-use crate::engine::{self, Lanes, Setup};
-use crate::error::{Error, Rejection, Result};
-use crate::limits::Limits;
-use crate::mechanism::{Feature, Info, Needs, ServerMechanism, Side};
-use crate::obstacle::Obstacle;
-use crate::properties::Properties;
+use crate::error::{Error, Result};
+use crate::mechanism::{Feature, Needs, ServerMechanism, Side, is_mechanism_name};
 use crate::query::VerifyPassword;
-use crate::registry::Registry;
 use crate::secret::Secret;
 use crate::session::ServerSession;
+use crate::session::exchange::Exchange;
+use crate::session::properties::Properties;
+use crate::session::report::Report;
+use crate::session::server::{DynServerMechanism, verify_password};
 use crate::task::run_blocking;
+use crate::throttle::Throttle;
 
 /// Mechanisms, a policy and a way to look users up, from which each connection gets a
 /// [`ServerSession`].
@@ -25,10 +31,9 @@ use crate::task::run_blocking;
 pub struct Server(Arc<Inner>);
 
 struct Inner {
-    slots: Vec<Lanes>,
-    /// The rules for a password that comes outside any mechanism.
-    simple: Setup,
-    listed: bool,
+    config: Arc<Config>,
+    mechanisms: Mechanisms<dyn DynServerMechanism>,
+    simple: Arc<MechanismConfig>,
 }
 
 impl Server {
@@ -44,17 +49,16 @@ impl Server {
 
     /// The mechanisms to offer on a connection, most preferred first.
     pub fn mechanisms(&self, connection: &Connection) -> Vec<&str> {
-        let mut offer: Vec<&Info> = self.usable(connection).map(|setup| &setup.info).collect();
-        if !self.0.listed && !connection.is_confidential() {
-            offer.sort_by_key(|info| info.has(Feature::Plaintext));
-        }
-        offer.into_iter().map(Info::name).collect()
+        let usable = self.0.mechanisms.usable(connection);
+        usable.into_iter().map(|(it, _)| it.name()).collect()
     }
 
     /// Why each of the other mechanisms is not offered on a connection.
     pub fn rejections(&self, connection: &Connection) -> Vec<Rejection> {
-        self.setups()
-            .filter_map(|setup| Some(setup.obstacle(connection)?.rejecting(setup.info.name())))
+        self.0
+            .mechanisms
+            .iter()
+            .filter_map(|it| Some(it.obstacle(connection)?.rejecting(it.name())))
             .collect()
     }
 
@@ -69,27 +73,8 @@ impl Server {
         connection: &Connection,
         mechanism: &str,
     ) -> Result<Box<dyn ServerSession>> {
-        connection.check_host()?;
-        let Some(slot) = self.slot(mechanism).map(Lanes::own) else {
-            return Err(self.refuse(connection, mechanism, Obstacle::Unregistered));
-        };
-        let setup = slot.setup();
-        let plus_offer = || {
-            self.usable(connection)
-                .filter(|offered| offered.info.has(Feature::BindsChannel))
-        };
-        let offers_plus = match setup.obstacle(connection) {
-            None => !connection.channel_bindings().is_empty() && plus_offer().next().is_some(),
-            // OpenLDAP's clients bind under the name without -PLUS. Let them try: the login still
-            // fails unless it is bound.
-            Some(Obstacle::CannotBind)
-                if plus_offer().any(|plus| setup.has_plus_form(plus.info.name())) =>
-            {
-                true
-            }
-            Some(obstacle) => return Err(self.refuse(connection, mechanism, obstacle)),
-        };
-        Ok(Arc::clone(slot).open(connection, offers_plus))
+        self.open(connection, mechanism)
+            .inspect_err(|error| self.report_refusal(connection, mechanism, error))
     }
 
     /// Checks a name and a password that came outside SASL, as in LDAP's simple bind or IMAP's
@@ -111,11 +96,13 @@ impl Server {
         name: &str,
         password: impl Into<Secret>,
     ) -> Result<Properties> {
-        let (setup, password) = (&self.0.simple, password.into());
-        match setup.obstacle(connection) {
-            Some(obstacle) => Err(self.refuse(connection, setup.info.name(), obstacle)),
-            None => engine::verify_password(setup, connection, name, password).await,
-        }
+        let (simple, password) = (&self.0.simple, password.into());
+        let allowed = match simple.obstacle(connection) {
+            Some(obstacle) => Err(self.not_offered(connection, simple.name(), obstacle)),
+            None => connection.check(),
+        };
+        allowed.inspect_err(|error| self.report_refusal(connection, simple.name(), error))?;
+        verify_password(Exchange::new(simple, connection, false), name, password).await
     }
 
     /// Whether [`verify_password`](Self::verify_password) is allowed on a connection.
@@ -125,65 +112,94 @@ impl Server {
 
     /// The protocol's service name.
     pub fn service(&self) -> &str {
-        &self.0.simple.config.service
+        &self.0.config.service
     }
 
     /// This server's host name.
     pub fn host(&self) -> &str {
-        &self.0.simple.config.host
+        &self.0.config.host
     }
 
     /// The limits in force.
     pub fn limits(&self) -> &Limits {
-        &self.0.simple.config.limits
+        &self.0.config.limits
     }
 
-    fn slot(&self, mechanism: &str) -> Option<&Lanes> {
-        let slots = || self.0.slots.iter();
-        let exact = slots().find(|slot| slot.name() == mechanism);
-        exact.or_else(|| slots().find(|slot| slot.name().eq_ignore_ascii_case(mechanism)))
+    fn open(&self, connection: &Connection, name: &str) -> Result<Box<dyn ServerSession>> {
+        connection.check()?;
+        let Some((config, mechanism)) = self.0.mechanisms.get(name) else {
+            return Err(self.not_offered(connection, name, Obstacle::Unregistered));
+        };
+        let offers_plus = match config.obstacle(connection) {
+            None => self.offers_plus(config, connection),
+            // OpenLDAP's clients bind under the name without -PLUS. Let them try: the login still
+            // fails unless it is bound.
+            Some(Obstacle::CannotBind)
+                if self
+                    .plus_offer(connection)
+                    .any(|plus| config.has_plus_form(plus.name())) =>
+            {
+                true
+            }
+            Some(obstacle) => return Err(self.not_offered(connection, name, obstacle)),
+        };
+        Ok(Arc::clone(mechanism).open(Exchange::new(config, connection, offers_plus)))
     }
 
-    fn setups(&self) -> impl Iterator<Item = &Setup> {
-        self.0.slots.iter().map(|slot| slot.any().setup())
+    fn plus_offer(&self, connection: &Connection) -> impl Iterator<Item = &MechanismConfig> {
+        let all = self.0.mechanisms.iter();
+        all.filter(|it| it.info.has(Feature::BindsChannel) && it.obstacle(connection).is_none())
     }
 
-    fn usable(&self, connection: &Connection) -> impl Iterator<Item = &Setup> {
-        self.setups().filter(|s| s.obstacle(connection).is_none())
+    /// Whether a client of `chosen` that saw no `-PLUS` form must have got an altered offer. It
+    /// need not, if this connection's own list hides that form.
+    fn offers_plus(&self, chosen: &MechanismConfig, connection: &Connection) -> bool {
+        let hidden = |list: &[String]| !list.iter().any(|name| chosen.has_plus_form(name));
+        !connection.channel_bindings().is_empty()
+            && !connection.mechanisms().is_some_and(hidden)
+            && self.plus_offer(connection).next().is_some()
     }
 
-    fn refuse(&self, connection: &Connection, mechanism: &str, obstacle: Obstacle) -> Error {
+    fn not_offered(&self, connection: &Connection, mechanism: &str, obstacle: Obstacle) -> Error {
         let name: String = mechanism.chars().take(32).collect();
         let offer = self.mechanisms(connection).join(" ");
         let text = format!("the client asked for {name:?}, but the offer is [{offer}]");
-        let error =
-            Error::new(obstacle.kind(), text).with_rejections(vec![obstacle.rejecting(&name)]);
-        tracing::info!(
-            target: "saslkit::session",
-            peer = connection.peer_addr().map(tracing::field::display),
-            kind = ?error.kind(),
-            %error,
-            "login failed",
-        );
-        error
+        Error::new(obstacle.kind(), text).with_rejections(vec![obstacle.rejecting(&name)])
+    }
+
+    /// Reports a login that was refused before it had a session.
+    fn report_refusal(&self, connection: &Connection, mechanism: &str, error: &Error) {
+        let name = Some(mechanism.to_ascii_uppercase()).filter(|name| is_mechanism_name(name));
+        let name = name.as_deref().unwrap_or("INVALID");
+        let report = Report {
+            properties: &Properties::new(name, self.service(), self.host()),
+            connection,
+            account: None,
+            error: Some(error),
+            started: None,
+        };
+        report.send(&self.0.config);
     }
 
     /// Finds a server that was meant to offer more than it can.
     fn check_served(&self) -> Result<()> {
+        let any = Connection::cleartext();
         let unanswered: Vec<Rejection> = self
-            .setups()
-            .filter_map(|setup| match setup.standing_obstacle {
-                Some(obstacle @ Obstacle::Unanswered(_)) => {
-                    Some(obstacle.rejecting(setup.info.name()))
-                }
+            .0
+            .mechanisms
+            .iter()
+            .filter_map(|it| match it.settings_obstacle(&any) {
+                Some(obstacle @ Obstacle::Unanswered(_)) => Some(obstacle.rejecting(it.name())),
                 _ => None,
             })
             .collect();
         // EXTERNAL needs no callback, so it would hide a forgotten store.
         let serves_users = self
-            .setups()
-            .any(|setup| setup.standing_obstacle.is_none() && !setup.info.has(Feature::External));
-        let text = match self.0.listed {
+            .0
+            .mechanisms
+            .iter()
+            .any(|it| it.settings_obstacle(&any).is_none() && !it.info.has(Feature::External));
+        let text = match self.0.config.mechanisms.is_some() {
             true if !unanswered.is_empty() => "a listed mechanism can't be served",
             false if !serves_users => {
                 "the server has no way to check users; give it a store or a callback, or name \
@@ -200,7 +216,7 @@ impl fmt::Debug for Server {
         f.debug_struct("Server")
             .field("service", &self.service())
             .field("host", &self.host())
-            .field("policy", &self.0.simple.config.policy)
+            .field("policy", &self.0.config.policy)
             .finish_non_exhaustive()
     }
 }
@@ -216,6 +232,23 @@ impl Builder<Server> {
     /// The realm that has been [set](Self::realm).
     pub fn default_realm(&self) -> Option<&str> {
         self.config.realm.as_deref()
+    }
+
+    /// Folds the names that clients type to lower case, so that `Ann` logs in as `ann`. Store your
+    /// users' names in lower case.
+    ///
+    /// Names from a ticket, a token or a certificate stay as they are, since their issuer may keep
+    /// `Ann` and `ann` apart.
+    #[doc(alias("lowercase", "case_insensitive"))]
+    pub fn fold_case(mut self) -> Self {
+        self.config.fold_case = true;
+        self
+    }
+
+    /// Slows repeated failures down. Servers that are given clones of one throttle count together.
+    pub fn throttle(mut self, throttle: Throttle) -> Self {
+        self.config.throttle = Some(throttle);
+        self
     }
 
     /// Adds another name by which clients reach this server.
@@ -237,21 +270,14 @@ impl Builder<Server> {
     /// unknown or can't be served, and for a server that can check no user at all.
     pub fn build(mut self) -> Result<Server> {
         self.config.instance_key = Secret::random(32)?;
-        let plan = self.plan(|entry| entry.server)?;
-        let setup =
-            |info, needs, named| Setup::new(&plan.config, Side::Server, info, &needs, named);
-        let slots = plan.mechanisms.into_iter().map(|(factory, named)| {
-            let (info, needs) = factory.describe();
-            factory.install(setup(info, needs, named))
-        });
+        let (config, mechanisms) = self.finish(Side::Server, |entry| {
+            entry.server.map(|it| (it.describe(), it))
+        })?;
+        let needs = Needs::new().with::<VerifyPassword>();
         let server = Server(Arc::new(Inner {
-            slots: slots.map(Lanes::new).collect(),
-            simple: setup(
-                Info::new("SIMPLE").with(Feature::Plaintext),
-                Needs::new().with::<VerifyPassword>(),
-                None,
-            ),
-            listed: plan.listed,
+            simple: MechanismConfig::simple(&config, Side::Server, &needs),
+            config,
+            mechanisms,
         }));
         server.check_served()?;
         Ok(server)

@@ -14,11 +14,17 @@
 //! assert_eq!(run_blocking(slow_sum())?, 5050);
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
+//!
+//! [`unblock`] knows that it is under [`run_blocking`] by the waker that it is polled with. A
+//! combinator with wakers of its own, such as `FuturesUnordered`, hides that waker, and the call
+//! then fails as misuse. Await one thing after another instead.
 
 use std::future::poll_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock};
 use std::task::{Context, Poll, Wake, Waker};
+use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
 
@@ -30,15 +36,8 @@ pub type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 /// # Errors
 ///
 /// The future's own, or [`Misuse`](ErrorKind::Misuse) if it waits for anything else.
-#[inline]
 pub fn run_blocking<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
-    run_pinned(pin!(future))
-}
-
-/// For a future that is made in place, which saves copying it.
-#[inline]
-pub(crate) fn run_pinned<T>(future: Pin<&mut impl Future<Output = Result<T>>>) -> Result<T> {
-    match future.poll(&mut Context::from_waker(&BLOCKING)) {
+    match pin!(future).poll(&mut Context::from_waker(&BLOCKING)) {
         Poll::Ready(result) => result,
         Poll::Pending => Err(needs_runtime()),
     }
@@ -47,8 +46,8 @@ pub(crate) fn run_pinned<T>(future: Pin<&mut impl Future<Output = Result<T>>>) -
 /// Runs work that blocks or computes for long, without stalling an async caller's thread.
 ///
 /// Under [`run_blocking`] the work runs in place. Otherwise it runs on tokio's blocking pool (with
-/// the `tokio` feature, inside a runtime) or on a thread of its own, and goes on to its end even
-/// if the future is dropped.
+/// the `tokio` feature, inside a runtime) or on the `blocking` crate's pool of at most 500 threads,
+/// and goes on to its end even if the future is dropped.
 ///
 /// # Errors
 ///
@@ -60,27 +59,22 @@ pub async fn unblock<T: Send + 'static>(
     if is_blocking().await {
         return work();
     }
-
-    let mailbox = Arc::new(Mutex::new(Mailbox {
-        result: None,
-        waker: None,
-    }));
-    let courier = Courier {
-        mailbox: Arc::clone(&mailbox),
-        result: None,
-    };
-    spawn(move || courier.deliver(work()));
-
-    poll_fn(|cx| {
-        let mut mailbox = mailbox.lock().unwrap_or_else(PoisonError::into_inner);
-        mailbox.waker = Some(cx.waker().clone());
-        mailbox.result.take().map_or(Poll::Pending, Poll::Ready)
+    on_pool(work).await.unwrap_or_else(|| {
+        let text = "blocking work panicked, or its runtime was shut down";
+        Err(Error::new(ErrorKind::Temporary, text))
     })
-    .await
+}
+
+/// Waits, under any runtime or none. Under [`run_blocking`] the thread sleeps.
+pub async fn sleep(duration: Duration) {
+    if is_blocking().await {
+        std::thread::sleep(duration);
+    } else {
+        futures_timer::Delay::new(duration).await;
+    }
 }
 
 /// Whether [`run_blocking`] is what polls the current future.
-#[inline]
 pub(crate) fn is_blocking() -> impl Future<Output = bool> {
     poll_fn(|cx| Poll::Ready(cx.waker().data() == BLOCKING.data()))
 }
@@ -91,52 +85,30 @@ pub(crate) fn needs_runtime() -> Error {
 
 /// Does nothing, like [`Waker::noop`], but has an address by which it can be recognized.
 static BLOCKING: LazyLock<Waker> = LazyLock::new(|| {
-    struct Never;
-    impl Wake for Never {
+    /// The byte is never freed, so no other waker's data can have its address.
+    struct Marker(#[expect(dead_code)] u8);
+    impl Wake for Marker {
         fn wake(self: Arc<Self>) {}
     }
-    Arc::new(Never).into()
+    Arc::new(Marker(0)).into()
 });
 
-fn spawn(job: impl FnOnce() + Send + 'static) {
+async fn on_pool<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
     #[cfg(feature = "tokio")]
     if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-        runtime.spawn_blocking(job);
-        return;
+        return runtime.spawn_blocking(work).await.ok();
     }
-    // A thread that can't start drops the job, whose courier then reports the failure.
-    let _ = std::thread::Builder::new().spawn(job);
+    let task = blocking::unblock(|| catch_unwind(AssertUnwindSafe(work)).ok());
+    DetachOnDrop(Some(task)).0.as_mut()?.await
 }
 
-struct Mailbox<T> {
-    result: Option<Result<T>>,
-    waker: Option<Waker>,
-}
+/// Dropping the pool's task itself would cancel work that has not begun.
+struct DetachOnDrop<T>(Option<blocking::Task<T>>);
 
-/// Delivers on drop, so that a job which panics or never runs still wakes its caller.
-struct Courier<T> {
-    mailbox: Arc<Mutex<Mailbox<T>>>,
-    result: Option<Result<T>>,
-}
-
-impl<T> Courier<T> {
-    fn deliver(mut self, result: Result<T>) {
-        self.result = Some(result);
-    }
-}
-
-impl<T> Drop for Courier<T> {
+impl<T> Drop for DetachOnDrop<T> {
     fn drop(&mut self) {
-        let result = self.result.take().unwrap_or_else(|| {
-            let text = "blocking work panicked, or no thread could be started for it";
-            Err(Error::new(ErrorKind::Temporary, text))
-        });
-        let mut mailbox = self.mailbox.lock().unwrap_or_else(PoisonError::into_inner);
-        mailbox.result = Some(result);
-        let waker = mailbox.waker.take();
-        drop(mailbox);
-        if let Some(waker) = waker {
-            waker.wake();
+        if let Some(task) = self.0.take() {
+            task.detach();
         }
     }
 }

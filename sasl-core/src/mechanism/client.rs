@@ -2,15 +2,16 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::binding::ChannelBinding;
+use crate::config::policy::BindingPolicy;
+use crate::connection::binding::ChannelBinding;
 use crate::error::{Error, ErrorKind, Result};
 use crate::mechanism::context::Context;
 use crate::mechanism::gs2::{BindingFlag, Gs2Header};
 use crate::mechanism::info::{Feature, Mechanism, Needs};
-use crate::policy::BindingPolicy;
+use crate::name::kind::IdentityKind;
+use crate::name::user::User;
 use crate::query::{ChooseRealm, Password, UserName};
 use crate::secret::{Message, Secret};
-use crate::user::User;
 
 /// The client's side of a mechanism.
 pub trait ClientMechanism: Mechanism {
@@ -64,7 +65,7 @@ impl ClientContext<'_> {
 
     /// Asks for the user's name if the application has one.
     pub async fn optional_user(&mut self) -> Result<Option<String>> {
-        if self.config.callbacks.has::<UserName>() {
+        if self.exchange.config().callbacks.has::<UserName>() {
             self.user().await.map(Some)
         } else {
             Ok(None)
@@ -73,10 +74,17 @@ impl ClientContext<'_> {
 
     /// Records a name that came from elsewhere, such as a Kerberos ticket.
     pub fn set_user(&mut self, name: &str) {
-        let external = self.info.has(Feature::External);
-        let parsed = User::exact(name, None).ok().filter(|_| !external);
-        self.exchange.properties.user = Some(parsed.unwrap_or_else(|| User::opaque(name)));
-        self.exchange.properties.external = external;
+        let user = if self.exchange.info().has(Feature::External) {
+            let kind = self
+                .connection()
+                .typed_external_identity()
+                .map(|(kind, _)| kind);
+            User::opaque(name, kind.unwrap_or(IdentityKind::Certificate))
+        } else {
+            User::exact(name, None, None)
+                .unwrap_or_else(|_| User::opaque(name, IdentityKind::Account))
+        };
+        self.exchange.properties.0.user = Some(user);
     }
 
     /// Asks for the password, and checks that it is [valid](Secret::is_valid_password).
@@ -93,7 +101,7 @@ impl ClientContext<'_> {
 
     /// Whom the client wants to act as. It is not empty and has no control character.
     pub fn authzid(&self) -> Option<&str> {
-        self.exchange.properties.asked_authzid()
+        self.exchange.properties.0.authzid.as_deref()
     }
 
     /// Asks which realm to use, or takes the first on offer, and records it.
@@ -101,7 +109,7 @@ impl ClientContext<'_> {
         let first = offered.first().cloned();
         let chosen = self.ask_optional(ChooseRealm { offered }).await?;
         let realm = chosen.or(first).filter(|realm| !realm.is_empty());
-        self.exchange.properties.extras_mut().realm = realm.as_deref().map(Into::into);
+        self.exchange.properties.0.realm.clone_from(&realm);
         Ok(realm)
     }
 
@@ -115,7 +123,7 @@ impl ClientContext<'_> {
     /// that [binds](Feature::BindsChannel), it also records the
     /// [binding](Context::channel_binding) whose data the mechanism must sign.
     pub fn gs2_header(&mut self) -> Result<String> {
-        if self.info.has(Feature::BindsChannel) {
+        if self.exchange.info().has(Feature::BindsChannel) {
             let binding = self.available_binding().cloned().ok_or_else(|| {
                 Error::new(ErrorKind::ChannelBinding, "the connection has no binding")
             })?;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::binding::is_binding_name;
+use crate::connection::binding::is_binding_name;
 use crate::error::{Error, Result};
 
 /// The start of a client's first message: whether it binds to the channel, and its authzid.

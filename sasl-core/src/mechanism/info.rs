@@ -4,8 +4,8 @@ use std::any::TypeId;
 use std::borrow::Cow;
 use std::fmt;
 
-use crate::callback::{Callbacks, Query};
-use crate::obstacle::MissingQuery;
+use crate::config::obstacle::MissingQuery;
+use crate::query::callback::{Callbacks, Query};
 
 /// What both sides of a mechanism have in common.
 pub trait Mechanism: Send + Sync + 'static {
@@ -72,6 +72,10 @@ impl Info {
     /// The mechanism's name.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(crate) fn owned_name(&self) -> Cow<'static, str> {
+        self.name.clone()
     }
 
     /// Whether the mechanism has a feature.

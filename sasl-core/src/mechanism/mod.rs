@@ -2,8 +2,8 @@
 //!
 //! A mechanism describes itself with an [`Info`] and implements one step for each side that it
 //! has. The session around it owns what every mechanism must get right: the order of calls, the
-//! limits, failure that sticks, the empty first challenge, canonical names, authorization, and the
-//! last check against the policy.
+//! limits, failure that sticks, the empty first challenge, canonical names, locks, authorization,
+//! the last check against the policy, and the report.
 //!
 //! ```
 //! use sasl_core::mechanism::{
@@ -48,16 +48,16 @@ mod client;
 mod context;
 mod gs2;
 mod info;
+mod nonce;
 mod server;
 
 pub use client::{ClientContext, ClientMechanism, ClientStep};
 pub use context::Context;
-pub(crate) use context::Exchange;
 pub use gs2::{BindingFlag, Gs2Header, escape_name, unescape_name};
 pub use info::{Feature, Info, Mechanism, Needs, Side, is_mechanism_name};
 pub use server::{ServerContext, ServerMechanism};
 
-pub use crate::prep::{saslprep, saslprep_query};
+pub use crate::name::prep::{saslprep, saslprep_query};
 pub use crate::secret::constant_time_eq;
 
 /// Reads a message, or a part of one, as text.
@@ -65,7 +65,6 @@ pub use crate::secret::constant_time_eq;
 /// # Errors
 ///
 /// [`Malformed`](crate::ErrorKind::Malformed) when it is not UTF-8.
-#[inline]
 pub fn utf8(bytes: &[u8]) -> crate::Result<&str> {
     str::from_utf8(bytes).map_err(|_| crate::Error::malformed("the message is not valid UTF-8"))
 }

@@ -2,15 +2,17 @@
 
 use std::ops::{Deref, DerefMut};
 
+use crate::config::policy::BindingPolicy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::mechanism::context::Context;
 use crate::mechanism::gs2::{BindingFlag, Gs2Header};
 use crate::mechanism::info::{Feature, Mechanism, Needs};
-use crate::policy::BindingPolicy;
-use crate::query::{Authorize, Canonicalize, VerifyPassword};
+use crate::name::kind::NameSource;
+use crate::name::user::{self, User};
+use crate::query::VerifyPassword;
+use crate::query::context::LoginContext;
 use crate::secret::Secret;
 use crate::session::ServerStep;
-use crate::user::User;
 
 /// The server's side of a mechanism.
 pub trait ServerMechanism: Mechanism {
@@ -24,7 +26,8 @@ pub trait ServerMechanism: Mechanism {
     /// first call has empty input.
     ///
     /// Returning [`ServerStep::Success`] vouches for the user who was last
-    /// [identified](ServerContext::identify). The session then decides on the authzid.
+    /// [identified](ServerContext::identify). The session then decides whether that user may
+    /// come in, and as whom.
     fn step(
         &self,
         state: &mut Self::State,
@@ -41,15 +44,20 @@ pub struct ServerContext<'a> {
 }
 
 impl ServerContext<'_> {
-    /// The realm of names that have no `@`.
+    /// The realm of names that have no `@`: the connection's, or else the server's.
     pub fn realm(&self) -> Option<&str> {
-        self.config.realm.as_deref()
+        self.exchange.default_realm()
+    }
+
+    /// What each of the mechanism's queries should carry to the application.
+    pub fn login_context(&self) -> LoginContext {
+        self.exchange.context.clone()
     }
 
     /// Whether a host name that the client gave is this server's, one of its aliases, or the
     /// address that the client dialled.
     pub fn is_own_host(&self, host: &str) -> bool {
-        let aliases = self.config.aliases.iter().map(String::as_str);
+        let aliases = self.exchange.config().aliases.iter().map(String::as_str);
         let mut names = aliases.chain([self.host()]);
         let address = || host.trim_matches(['[', ']']).parse().ok();
         let local = self.connection().local_addr();
@@ -59,7 +67,7 @@ impl ServerContext<'_> {
 
     /// A random key that was made when the server was built, the same for all its mechanisms.
     pub fn instance_key(&self) -> &Secret {
-        &self.config.instance_key
+        &self.exchange.config().instance_key
     }
 
     /// Whether this step's input came as an initial response, for a mechanism in which that is
@@ -70,32 +78,71 @@ impl ServerContext<'_> {
 
     /// Records who the client claims to be, and whom it wants to act as (empty for itself).
     /// Returns the canonical user, whose secret the mechanism must now check.
+    ///
+    /// If the [protocol names the user](crate::Connection::with_user), `name` is ignored. A
+    /// [`Throttle`](crate::Throttle) may make this call wait.
     pub async fn identify(&mut self, name: &str, authzid: &str) -> Result<User> {
-        let mut user = User::new(name, self.realm())?;
-        if self.config.has_canonicalize {
-            user = self.canonicalize(user).await?;
-        }
-        self.claim(user.clone(), authzid)?;
-        Ok(user)
+        self.identify_typed(name, authzid, true).await
+    }
+
+    /// Like [`identify`](Self::identify), for a protocol whose names skip SASLprep.
+    pub async fn identify_unprepared(&mut self, name: &str, authzid: &str) -> Result<User> {
+        self.identify_typed(name, authzid, false).await
     }
 
     /// Like [`identify`](Self::identify), for a name that a KDC or a token's issuer vouches for.
-    /// It skips SASLprep, which could merge names that the issuer keeps apart.
+    /// It skips SASLprep and all folding, which could merge names that the issuer keeps apart.
     pub async fn identify_exact(&mut self, name: &str, authzid: &str) -> Result<User> {
-        let user = self.canonicalize(User::exact(name, self.realm())?).await?;
-        self.claim(user.clone(), authzid)?;
+        self.exchange.set_claimed_name(name);
+        let user = self
+            .exchange
+            .exact_user(name)?
+            .with_source(NameSource::Vouched);
+        let user = self.exchange.canonicalize(user, name, false).await?;
+        self.exchange.set_user(user.clone(), authzid)?;
         Ok(user)
     }
 
     /// Records the connection's external identity, unchanged, as the user.
     pub fn identify_external(&mut self, authzid: &str) -> Result<()> {
-        let identity = self.connection().external_identity();
-        let user = identity
-            .map(User::opaque)
+        let identity = self.connection().typed_external_identity();
+        let (kind, name) = identity
             .ok_or_else(|| Error::bad_credentials("the connection has no external identity"))?;
-        self.claim(user, authzid)?;
-        self.exchange.properties.external = true;
-        Ok(())
+        let user = User::opaque(name, kind);
+        self.exchange.set_user(user, authzid)
+    }
+
+    /// Records a name that came beside a token, before the token is checked. It identifies nobody:
+    /// it goes into the report, and a [`Throttle`](crate::Throttle) counts failures against it.
+    pub async fn claim_name(&mut self, name: &str) -> Result<()> {
+        if !name.is_empty() {
+            self.exchange.set_claimed_name(name);
+            let user = user::prepare(name).and_then(|name| self.exchange.typed_user(&name));
+            self.exchange.account = user.ok();
+        }
+        self.exchange.wait_for_throttle().await
+    }
+
+    /// Fails the login, although this step still returns a challenge, as OAUTHBEARER does to say
+    /// why. The failure is reported now, and the next step returns it without asking the mechanism.
+    pub fn fail_after_challenge(&mut self, error: Error) {
+        self.exchange.pending_failure = Some(error);
+    }
+
+    async fn identify_typed(&mut self, name: &str, authzid: &str, saslprep: bool) -> Result<User> {
+        let context = self.login_context();
+        let typed = context.connection().user().unwrap_or(name);
+        self.exchange.set_claimed_name(typed);
+        let name = if saslprep {
+            user::prepare(typed)?
+        } else {
+            typed.into()
+        };
+        let user = self.exchange.typed_user(&name)?;
+        let user = self.exchange.canonicalize(user, typed, false).await?;
+        self.exchange.set_user(user.clone(), authzid)?;
+        self.exchange.wait_for_throttle().await?;
+        Ok(user)
     }
 
     /// Asks the application about a password. An [invalid](Secret::is_valid_password) one is
@@ -107,7 +154,7 @@ impl ServerContext<'_> {
         let query = VerifyPassword {
             user,
             password,
-            peer_addr: self.connection().peer_addr(),
+            context: self.login_context(),
         };
         if self.ask(query).await? {
             Ok(())
@@ -138,82 +185,13 @@ impl ServerContext<'_> {
                  someone may have altered the offer"
                     .into(),
             ),
-            _ if self.info.has(Feature::BindsChannel) || policy == BindingPolicy::Require => {
+            _ if self.exchange.info().has(Feature::BindsChannel)
+                || policy == BindingPolicy::Require =>
+            {
                 refuse("channel binding is required, but the client does not bind".into())
             }
             _ => Ok(()),
         }
-    }
-
-    async fn canonicalize(&self, user: User) -> Result<User> {
-        if !self.config.has_canonicalize {
-            return Ok(user);
-        }
-        User::exact(&self.ask(Canonicalize { user }).await?, self.realm())
-    }
-
-    #[inline]
-    fn claim(&mut self, user: User, authzid: &str) -> Result<()> {
-        let properties = &mut self.exchange.properties;
-        properties.user = Some(user);
-        properties.external = false;
-        if authzid.len() > User::MAX_LEN || authzid.chars().any(char::is_control) {
-            return Err(Error::malformed(format!(
-                "the authzid has a control character or more than {} bytes",
-                User::MAX_LEN
-            )));
-        }
-        properties.set_authzid(authzid);
-        Ok(())
-    }
-
-    /// Decides on the authzid, once the mechanism has vouched for the user.
-    pub(crate) async fn authorize(&mut self) -> Result<()> {
-        let properties = &self.exchange.properties;
-        let (Some(user), Some(authzid)) = (&properties.user, properties.asked_authzid()) else {
-            return Ok(());
-        };
-        let Some(identity) = self.other_identity(user, authzid).await? else {
-            return Ok(());
-        };
-        let query = Authorize {
-            user: user.clone(),
-            authzid: authzid.to_owned(),
-            identity: identity.clone(),
-            external: properties.external,
-        };
-        let why = match self.ask_optional(query).await? {
-            Some(true) => {
-                self.exchange.properties.extras_mut().acting_as = Some(identity.into());
-                return Ok(());
-            }
-            Some(false) => "the `Authorize` callback said no",
-            None => "no `Authorize` callback allows it",
-        };
-        let text = format!("{user:?} may not act as {authzid:?}: {why}");
-        Err(Error::new(ErrorKind::NotAuthorized, text))
-    }
-
-    /// The canonical identity that an authzid names, unless it is the user's own.
-    async fn other_identity(&self, user: &User, authzid: &str) -> Result<Option<String>> {
-        let external = self.exchange.properties.external;
-        let (user_prefix, external_prefix) = self.connection().authzid_prefixes().unzip();
-        let without = |prefix: Option<&str>| authzid.strip_prefix(prefix?);
-        if external && without(external_prefix).unwrap_or(authzid) == user.name() {
-            return Ok(None);
-        }
-        if without(external_prefix).is_some() {
-            return Ok(Some(authzid.to_owned()));
-        }
-        let name = without(user_prefix).unwrap_or(authzid);
-        if !external && name == user.name() {
-            return Ok(None);
-        }
-        let named = User::new(name, self.realm()).map_err(|cause| {
-            Error::new(ErrorKind::NotAuthorized, "the authzid names no user").with_cause(cause)
-        })?;
-        let named = self.canonicalize(named).await?;
-        Ok((external || named != *user).then(|| named.name().to_owned()))
     }
 }
 

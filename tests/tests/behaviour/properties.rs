@@ -53,7 +53,8 @@ fn name(random: &mut Rng) -> String {
     } else {
         ""
     };
-    text(random) + realm
+    // Outer spaces are no part of a name.
+    format!("a{}a{realm}", text(random))
 }
 
 #[test]
@@ -111,7 +112,7 @@ fn any_user_password_and_authzid_round_trip_in_every_mechanism() {
 }
 
 /// Changes each byte of each message in several ways, and hands `on_success` every changed message
-/// after which both sides still succeeded.
+/// after which the side that received it still succeeded.
 fn alter_every_byte(
     mechanism: &str,
     connection: &Connection,
@@ -132,7 +133,9 @@ fn alter_every_byte(
         client.build().unwrap(),
         server.answer::<Authorize>(true).build().unwrap(),
     );
-    let open = || Exchange::open(&client, &server, connection);
+    // The server succeeds as it sends its proof, and so can't lean on the client's check of it.
+    let connection = connection.clone().with_success_data();
+    let open = || Exchange::open(&client, &server, &connection);
 
     let mut messages = Vec::new();
     let honest = open().run_altered(|_, message| messages.push(message.clone()));
@@ -151,8 +154,13 @@ fn alter_every_byte(
                         message.clone_from(&altered);
                     }
                 });
-                if exchange.client.is_success() && exchange.server.is_success() {
-                    assert_eq!(exchange.identity(), Some("boss"));
+                // Only the client can judge the server's proof, which comes after the verdict.
+                let accepted = match index + 1 == messages.len() {
+                    true => exchange.client.is_success(),
+                    false => exchange.server.is_success(),
+                };
+                if accepted {
+                    assert_eq!(exchange.server.properties().identity(), Some("boss"));
                     on_success(original, &altered, at);
                 }
             }

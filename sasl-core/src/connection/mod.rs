@@ -1,10 +1,14 @@
 //! What a session needs to know about the connection under it.
 
+pub(crate) mod binding;
+mod overrides;
+
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use crate::binding::ChannelBinding;
-use crate::error::{Error, Result};
+use self::binding::ChannelBinding;
+use self::overrides::Overrides;
+use crate::name::kind::IdentityKind;
 
 /// A description of one connection. It holds no socket.
 ///
@@ -23,45 +27,54 @@ use crate::error::{Error, Result};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Connection {
-    confidential: bool,
+    transport: Transport,
     layers: bool,
     success_data: bool,
     external_ssf: u32,
     details: Option<Arc<Details>>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Transport {
+    Cleartext,
+    Tls,
+    Local,
+}
+
 #[derive(Clone, Debug, Default)]
 struct Details {
-    host: Option<String>,
-    external_identity: Option<String>,
+    external_identity: Option<(IdentityKind, String)>,
+    external_identity_matcher: Option<fn(&str, &str) -> bool>,
     bindings: Vec<ChannelBinding>,
     chosen_binding: Option<String>,
+    server_name: Option<String>,
     local_addr: Option<SocketAddr>,
     peer_addr: Option<SocketAddr>,
     authzid_prefixes: Option<(&'static str, &'static str)>,
+    overrides: Overrides,
 }
 
 impl Connection {
     /// A connection that others can read, such as bare TCP.
     pub const fn cleartext() -> Self {
-        Self::new(false, 0)
+        Self::new(Transport::Cleartext, 0)
     }
 
     /// A connection inside TLS whose server certificate the client verifies. Its strength counts
     /// as 128 unless you [set](Self::with_external_ssf) another.
     pub const fn tls() -> Self {
-        Self::new(true, 128)
+        Self::new(Transport::Tls, 128)
     }
 
     /// A connection that never leaves the machine, such as a Unix socket. Its strength counts as
     /// 71, as in OpenLDAP.
     pub const fn local() -> Self {
-        Self::new(true, 71)
+        Self::new(Transport::Local, 71)
     }
 
-    const fn new(confidential: bool, external_ssf: u32) -> Self {
+    const fn new(transport: Transport, external_ssf: u32) -> Self {
         Self {
-            confidential,
+            transport,
             layers: false,
             success_data: false,
             external_ssf,
@@ -77,10 +90,33 @@ impl Connection {
     }
 
     /// Names the client as the transport has **verified** it, such as its certificate's subject.
-    /// The EXTERNAL mechanism logs this identity in with no further check.
+    /// The EXTERNAL mechanism logs this identity in with no further proof. Its
+    /// [kind](IdentityKind) is a Unix peer on a [local](Self::local) connection, and otherwise a
+    /// certificate.
     #[must_use]
     pub fn with_external_identity(self, identity: impl Into<String>) -> Self {
-        self.edit(|d| d.external_identity = Some(identity.into()).filter(|id| !id.is_empty()))
+        match self.transport {
+            Transport::Local => self.with_unix_peer(identity),
+            _ => self.identified(IdentityKind::Certificate, identity.into()),
+        }
+    }
+
+    /// Like [`with_external_identity`](Self::with_external_identity), for an identity that the
+    /// kernel gave for the other end of a socket, even if TLS runs over that socket.
+    #[must_use]
+    pub fn with_unix_peer(self, identity: impl Into<String>) -> Self {
+        self.identified(IdentityKind::UnixPeer, identity.into())
+    }
+
+    fn identified(self, kind: IdentityKind, name: String) -> Self {
+        self.edit(|d| d.external_identity = (!name.is_empty()).then_some((kind, name)))
+    }
+
+    /// Records the name that the client asked for in its TLS handshake (SNI). The client chose it
+    /// freely, so match it against your own names before you use it.
+    #[must_use]
+    pub fn with_server_name(self, name: impl Into<String>) -> Self {
+        self.edit(|d| d.server_name = Some(name.into()))
     }
 
     /// Adds a channel binding, or replaces the one of its type. A server accepts each; a client
@@ -100,15 +136,6 @@ impl Connection {
     #[must_use]
     pub fn with_chosen_binding(self, name: impl Into<String>) -> Self {
         self.edit(|d| d.chosen_binding = Some(name.into()))
-    }
-
-    /// Replaces, for this connection, the server's host name that was given to the builder.
-    ///
-    /// A server must pass only names that it knows to be its own, never a client's SNI unchecked:
-    /// mechanisms compare the name to refuse logins that were meant for another server.
-    #[must_use]
-    pub fn with_host(self, host: impl Into<String>) -> Self {
-        self.edit(|d| d.host = Some(host.into()))
     }
 
     /// Records both ends' addresses, for logs and callbacks.
@@ -141,6 +168,13 @@ impl Connection {
         self.edit(|d| d.authzid_prefixes = Some((user, external)))
     }
 
+    /// For protocol authors: gives the test of whether an authzid, without its prefix, spells the
+    /// client's own external identity, such as equality of DNs. The default is equal text.
+    #[must_use]
+    pub fn with_external_identity_matcher(self, same: fn(&str, &str) -> bool) -> Self {
+        self.edit(|d| d.external_identity_matcher = Some(same))
+    }
+
     fn edit(mut self, change: impl FnOnce(&mut Details)) -> Self {
         change(Arc::make_mut(self.details.get_or_insert_default()));
         self
@@ -148,7 +182,7 @@ impl Connection {
 
     /// Whether the transport hides what is sent.
     pub fn is_confidential(&self) -> bool {
-        self.confidential
+        self.transport != Transport::Cleartext
     }
 
     /// The strength of the transport's own protection.
@@ -158,7 +192,12 @@ impl Connection {
 
     /// The client's identity as the transport verified it.
     pub fn external_identity(&self) -> Option<&str> {
-        self.details.as_ref()?.external_identity.as_deref()
+        self.typed_external_identity().map(|(_, name)| name)
+    }
+
+    /// The name that the client asked for in its TLS handshake. Nothing has verified it.
+    pub fn server_name(&self) -> Option<&str> {
+        self.details.as_ref()?.server_name.as_deref()
     }
 
     /// All channel bindings, in the order of adding.
@@ -176,11 +215,6 @@ impl Connection {
         self.details.as_ref()?.chosen_binding.as_deref()
     }
 
-    /// The host name that replaces the builder's.
-    pub fn host(&self) -> Option<&str> {
-        self.details.as_ref()?.host.as_deref()
-    }
-
     /// This end's address.
     pub fn local_addr(&self) -> Option<SocketAddr> {
         self.details.as_ref()?.local_addr
@@ -196,9 +230,18 @@ impl Connection {
         self.layers
     }
 
-    #[inline]
-    pub(crate) fn check_host(&self) -> Result<()> {
-        self.host().map_or(Ok(()), |host| check_name("host", host))
+    pub(crate) fn typed_external_identity(&self) -> Option<(IdentityKind, &str)> {
+        let (kind, name) = self.details.as_ref()?.external_identity.as_ref()?;
+        Some((*kind, name))
+    }
+
+    pub(crate) fn is_external_identity(&self, name: &str) -> bool {
+        let matcher = self
+            .details
+            .as_ref()
+            .and_then(|d| d.external_identity_matcher);
+        self.external_identity()
+            .is_some_and(|own| name == own || matcher.is_some_and(|same| same(name, own)))
     }
 
     pub(crate) fn carries_success_data(&self) -> bool {
@@ -215,14 +258,4 @@ impl Connection {
             None => self.channel_bindings().first(),
         }
     }
-}
-
-/// Checks the name of a service or a host, which mechanisms put into their messages.
-pub(crate) fn check_name(what: &str, name: &str) -> Result<()> {
-    if name.is_empty() || name.contains(|c: char| c.is_control() || c.is_whitespace()) {
-        return Err(Error::config(format!(
-            "the {what} {name:?} is empty, or has a space or a control character"
-        )));
-    }
-    Ok(())
 }

@@ -1,16 +1,19 @@
 //! Canonical user names.
 
+use std::borrow::Cow;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::prep::{is_printable_ascii, saslprep_query};
+use crate::name::kind::{IdentityKind, NameSource};
+use crate::name::prep::saslprep_query;
 
 /// A user's name in canonical form, which is the same in every mechanism and store.
 ///
 /// The text after the last `@` is the realm. The server's own realm is left out of the
 /// [name](Self::name) and any other stays in, so two users are the same exactly when their names
-/// are. Letter case counts.
+/// and [kinds](Self::kind) are. Letter case counts.
 ///
 /// ```
 /// use sasl_core::User;
@@ -27,6 +30,8 @@ pub struct User {
     qualified: Arc<str>,
     local_len: usize,
     name_len: usize,
+    kind: IdentityKind,
+    source: Uncompared<NameSource>,
 }
 
 impl User {
@@ -39,63 +44,83 @@ impl User {
     ///
     /// [`BadCredentials`](crate::ErrorKind::BadCredentials) when the name is empty or too long,
     /// has a control character or another that SASLprep prohibits, or starts or ends with `@`.
-    #[inline]
     pub fn new(name: &str, default_realm: Option<&str>) -> Result<Self> {
-        check_length(name)?;
-        if is_printable_ascii(name.as_bytes()) {
-            return Self::place(name, default_realm);
-        }
-        let prepared = saslprep_query(name).map_err(|cause| {
-            Error::bad_credentials(format!("the user name {name:?} is invalid")).with_cause(cause)
-        })?;
-        Self::exact(&prepared, default_realm)
+        Self::exact(&prepare(name)?, default_realm, default_realm)
     }
 
-    /// The rule for realms alone. SASLprep could merge names that their issuer keeps apart.
-    pub(crate) fn exact(name: &str, default_realm: Option<&str>) -> Result<Self> {
+    /// The rule for realms alone: a name with no `@` gets `default_realm`, and `own_realm` is left
+    /// out of the name.
+    pub(crate) fn exact(
+        name: &str,
+        default_realm: Option<&str>,
+        own_realm: Option<&str>,
+    ) -> Result<Self> {
         check_length(name)?;
+        let invalid = |why| {
+            Err(Error::bad_credentials(format!(
+                "the user name {name:?} {why}"
+            )))
+        };
         if name.contains(char::is_control) {
-            let text = format!("the user name {name:?} has a control character");
-            return Err(Error::bad_credentials(text));
+            return invalid("has a control character");
         }
-        Self::place(name, default_realm)
-    }
-
-    #[inline]
-    fn place(name: &str, default_realm: Option<&str>) -> Result<Self> {
-        let (local, realm) = match name.bytes().rposition(|byte| byte == b'@') {
-            Some(at) => (&name[..at], Some(&name[at + 1..])),
+        let (local, realm) = match name.rsplit_once('@') {
+            Some((local, realm)) => (local, Some(realm)),
             None => (name, default_realm),
         };
         if local.is_empty() || realm == Some("") {
-            let text = format!("the user name {name:?} has an empty part");
-            return Err(Error::bad_credentials(text));
+            return invalid("has an empty part");
         }
         let Some(realm) = realm else {
-            return Ok(Self::opaque(name));
+            return Ok(Self::opaque(name, IdentityKind::Account));
         };
-        let qualified: Arc<str> = [local, "@", realm].concat().into();
+        let qualified = Self::opaque(&[local, "@", realm].concat(), IdentityKind::Account);
         // Shortening `ann@elsewhere@here` would give the name of `ann@elsewhere`.
-        let shorten = Some(realm) == default_realm && !local.contains('@');
+        let shorten = Some(realm) == own_realm && !local.contains('@');
         Ok(Self {
             local_len: local.len(),
             name_len: if shorten {
                 local.len()
             } else {
-                qualified.len()
+                qualified.name_len
             },
-            qualified,
+            ..qualified
         })
     }
 
     /// A name with no structure that we know, such as a certificate's subject.
-    #[inline]
-    pub(crate) fn opaque(name: &str) -> Self {
+    pub(crate) fn opaque(name: &str, kind: IdentityKind) -> Self {
+        let source = match kind {
+            IdentityKind::Account | IdentityKind::DistinguishedName => NameSource::Typed,
+            IdentityKind::Certificate | IdentityKind::UnixPeer => NameSource::Transport,
+        };
         Self {
             qualified: name.into(),
             local_len: name.len(),
             name_len: name.len(),
+            kind,
+            source: Uncompared(source),
         }
+    }
+
+    pub(crate) fn with_source(mut self, source: NameSource) -> Self {
+        self.source = Uncompared(source);
+        self
+    }
+
+    /// What the name stands for.
+    pub fn kind(&self) -> IdentityKind {
+        self.kind
+    }
+
+    /// Where the name came from. It plays no part in comparing users.
+    pub fn source(&self) -> NameSource {
+        self.source.0
+    }
+
+    /// The name, if it is an account's.
+    pub(crate) fn account(&self) -> Option<&str> {
+        (self.kind == IdentityKind::Account).then(|| self.name())
     }
 
     /// The name to look up, log and grant rights to: `ann`, or `ann@realm` in a foreign realm.
@@ -132,7 +157,28 @@ impl fmt::Debug for User {
     }
 }
 
-#[inline]
+/// A field that equality and hashing pass over.
+#[derive(Clone, Eq)]
+struct Uncompared<T>(T);
+
+impl<T> PartialEq for Uncompared<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl<T> Hash for Uncompared<T> {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+/// SASLprep for a user name.
+pub(crate) fn prepare(name: &str) -> Result<Cow<'_, str>> {
+    check_length(name)?;
+    saslprep_query(name).map_err(|cause| {
+        Error::bad_credentials(format!("the user name {name:?} is invalid")).with_cause(cause)
+    })
+}
+
 fn check_length(name: &str) -> Result<()> {
     match name.len() {
         0 => Err(Error::bad_credentials("the user name is empty")),

@@ -3,11 +3,12 @@
 use std::any::TypeId;
 use std::fmt;
 
-/// What keeps a mechanism from being used.
+/// The reason why a mechanism can't be used, such as a missing password or a lack of TLS.
 ///
 /// `Display` tells a programmer what to change. Match on it to tell your own users, in terms of
 /// your own settings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias("Reason", "Unavailable"))]
 #[non_exhaustive]
 pub enum Obstacle {
     /// The registry does not have it.

@@ -22,7 +22,7 @@ pub fn saslprep(text: &str) -> Result<Cow<'_, str>> {
 /// Like [`saslprep`], but by the rules for queries: unassigned code points pass unchanged
 /// (RFC 3454 section 7).
 pub fn saslprep_query(text: &str) -> Result<Cow<'_, str>> {
-    if !text.contains(unassigned_code_point) {
+    if text.is_ascii() || !text.contains(unassigned_code_point) {
         return saslprep(text);
     }
     let mut prepared = String::with_capacity(text.len());
@@ -32,12 +32,4 @@ pub fn saslprep_query(text: &str) -> Result<Cow<'_, str>> {
         prepared.push_str(&piece[assigned.len()..]);
     }
     Ok(prepared.into())
-}
-
-/// Whether text is of the common kind that SASLprep leaves as it is.
-#[inline]
-pub(crate) fn is_printable_ascii(text: &[u8]) -> bool {
-    // With no early exit this compiles to vector instructions, and reveals no position.
-    text.iter()
-        .fold(true, |all, byte| all & (b' '..=b'~').contains(byte))
 }

@@ -2,17 +2,22 @@
 
 use std::mem;
 use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::Instant;
 
-use crate::engine::setup::Setup;
 use crate::error::{Error, ErrorKind, Result};
 use crate::layer::SecurityLayer;
-use crate::mechanism::{Exchange, Feature, Mechanism, Side};
+use crate::mechanism::{Feature, Mechanism, Side};
+use crate::session::exchange::Exchange;
+use crate::session::report::Report;
 
 /// Where an exchange stands. `W` is what one side waits for while the exchange is open.
 pub(super) struct Progress<W> {
     pub(super) exchange: Exchange,
     phase: Phase<W>,
     rounds: u32,
+    /// When the first step began.
+    started: Option<Instant>,
+    reported: bool,
 }
 
 enum Phase<W> {
@@ -32,6 +37,8 @@ impl<W> Progress<W> {
             exchange,
             phase: Phase::Waiting(waiting),
             rounds: 0,
+            started: None,
+            reported: false,
         }
     }
 
@@ -44,6 +51,7 @@ impl<W> Progress<W> {
 
     /// Begins a step. Until [`Self::end`], the session reads as failed.
     pub(super) fn begin(&mut self) -> Result<W> {
+        self.started.get_or_insert_with(Instant::now);
         match mem::replace(&mut self.phase, Phase::Stepping) {
             Phase::Waiting(waiting) => Ok(waiting),
             ended => {
@@ -59,8 +67,8 @@ impl<W> Progress<W> {
     }
 
     /// Counts a message from the peer against the limits.
-    pub(super) fn admit(&mut self, setup: &Setup, message: &[u8]) -> Result<()> {
-        let limits = &setup.config.limits;
+    pub(super) fn count(&mut self, message: &[u8]) -> Result<()> {
+        let limits = &self.exchange.config().limits;
         self.rounds = self.rounds.saturating_add(1);
         if message.len() > limits.message_len() {
             return Err(Error::malformed(format!(
@@ -77,55 +85,61 @@ impl<W> Progress<W> {
     }
 
     /// Ends a step with its output and what to wait for next. `None` there is success.
-    pub(super) fn end<T>(&mut self, setup: &Setup, result: Result<(T, Option<W>)>) -> Result<T> {
+    pub(super) fn end<T>(&mut self, result: Result<(T, Option<W>)>) -> Result<T> {
         let (output, next) = result.inspect_err(|error| self.record_failure(error))?;
         match next {
             Some(waiting) => self.phase = Phase::Waiting(waiting),
-            None => self.record_success(setup),
+            None => self.record_success(),
         }
         Ok(output)
     }
 
-    fn record_success(&mut self, setup: &Setup) {
+    fn record_success(&mut self) {
         self.phase = Phase::Succeeded;
-        let properties = &mut self.exchange.properties;
-        properties.success = true;
-        properties.server_verified = setup.info.has(Feature::Mutual);
+        let mutual = self.exchange.info().has(Feature::Mutual);
+        let facts = &mut self.exchange.properties.0;
+        facts.success = true;
+        facts.server_verified = mutual;
+        facts.extensions = self.exchange.context.take_attached();
         if let Some(layer) = &self.exchange.layer {
-            properties.ssf = layer.ssf();
-            properties.max_plaintext_len = layer.max_plaintext_len().try_into().unwrap_or(u32::MAX);
+            facts.ssf = layer.ssf();
+            facts.max_plaintext_len = Some(layer.max_plaintext_len());
         }
-        tracing::info!(
-            target: "saslkit::session",
-            mechanism = properties.mechanism(),
-            user = properties.authcid().map(tracing::field::debug),
-            authzid = properties.authzid().map(tracing::field::debug),
-            peer = self.exchange.connection.peer_addr().map(tracing::field::display),
-            ssf = properties.ssf(),
-            binding = properties.channel_binding(),
-            "login succeeded",
-        );
+        self.report(None);
     }
 
     fn record_failure(&mut self, error: &Error) {
         self.phase = Phase::Failed(error.clone());
+        self.report_failure(error);
+    }
+
+    /// Drops what only a login that succeeds may hand over, and reports.
+    pub(super) fn report_failure(&mut self, error: &Error) {
         self.exchange.layer = None;
-        let properties = &mut self.exchange.properties;
-        properties.forget_extensions();
-        tracing::info!(
-            target: "saslkit::session",
-            mechanism = properties.mechanism(),
-            claimed = properties.claimed_name().map(tracing::field::debug),
-            peer = self.exchange.connection.peer_addr().map(tracing::field::display),
-            kind = ?error.kind(),
-            %error,
-            "login failed",
-        );
+        self.exchange.context.take_attached();
+        self.report(Some(error));
+    }
+
+    fn report(&mut self, error: Option<&Error>) {
+        if mem::replace(&mut self.reported, true) {
+            return;
+        }
+        let report = Report {
+            properties: &self.exchange.properties,
+            connection: self.exchange.connection(),
+            account: self.exchange.account.as_ref(),
+            error,
+            started: self.started,
+        };
+        report.send(self.exchange.config());
     }
 
     pub(super) fn fail(&mut self, error: Error) -> Error {
-        if self.waiting().is_some() {
-            self.record_failure(&error);
+        match self.phase {
+            Phase::Waiting(_) => self.record_failure(&error),
+            // The caller knows why it dropped the step.
+            Phase::Stepping => self.report_failure(&error),
+            Phase::Succeeded | Phase::Failed(_) => {}
         }
         self.error().cloned().unwrap_or(error)
     }
@@ -156,11 +170,20 @@ impl<W> Progress<W> {
     }
 }
 
+impl<W> Drop for Progress<W> {
+    fn drop(&mut self) {
+        if self.started.is_some() && !self.reported {
+            let text = "the login was abandoned before it finished";
+            self.report_failure(&Error::new(ErrorKind::Aborted, text));
+        }
+    }
+}
+
 /// A mechanism's state, which only a step can reach. That makes a session `Sync` whatever the state
 /// is, and the lock is never taken.
-pub(super) struct Exclusive<T>(Mutex<T>);
+pub(super) struct SyncWrapper<T>(Mutex<T>);
 
-impl<T> Exclusive<T> {
+impl<T> SyncWrapper<T> {
     pub(super) fn new(state: T) -> Self {
         Self(Mutex::new(state))
     }

@@ -4,15 +4,15 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::callback::{Async, CallbackResult, Query, Quick, Responder, Slow};
 use crate::config::Config;
-use crate::connection::check_name;
+use crate::config::limits::Limits;
+use crate::config::mechanism::{MechanismConfig, Mechanisms};
+use crate::config::policy::Policy;
+use crate::config::registry::{Entry, Registry, split_names};
 use crate::error::{Error, Result};
-use crate::limits::Limits;
-use crate::mechanism::is_mechanism_name;
-use crate::policy::Policy;
-use crate::query::{Canonicalize, InsecureNonce};
-use crate::registry::{Entry, Registry, split_names};
+use crate::mechanism::{Info, Needs, Side, is_mechanism_name};
+use crate::query::callback::{Async, Blocking, CallbackResult, Immediate, Query, Responder};
+use crate::session::report::Report;
 
 /// Sets up a [`Client`](crate::Client) or a [`Server`](crate::Server).
 ///
@@ -21,7 +21,6 @@ use crate::registry::{Entry, Registry, split_names};
 pub struct Builder<T> {
     pub(crate) config: Config,
     pub(crate) registry: Registry,
-    list: Option<Vec<String>>,
     builds: PhantomData<fn() -> T>,
 }
 
@@ -34,15 +33,19 @@ impl<T> Builder<T> {
                 ..Config::default()
             },
             registry,
-            list: None,
             builds: PhantomData,
         }
     }
 
     /// Allows only these mechanisms, in this order of preference: `"SCRAM-SHA-256 PLAIN"`. Names
     /// may be in any case, with spaces or commas between them.
-    pub fn mechanisms(mut self, list: &str) -> Self {
-        self.list = Some(split_names(list).map(str::to_ascii_uppercase).collect());
+    pub fn mechanisms(self, list: &str) -> Self {
+        self.mechanism_list([list])
+    }
+
+    /// Like [`mechanisms`](Self::mechanisms), for names from an array, a `Vec` or an iterator.
+    pub fn mechanism_list(mut self, names: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        self.config.mechanisms = Some(split_names(names).collect());
         self
     }
 
@@ -72,7 +75,7 @@ impl<T> Builder<T> {
         self,
         callback: impl Fn(Q) -> CallbackResult<Q::Answer> + Send + Sync + 'static,
     ) -> Self {
-        self.responder(Quick(callback))
+        self.responder(Immediate(callback))
     }
 
     /// Answers a query with a closure that may block or compute for long. Async sessions
@@ -81,7 +84,7 @@ impl<T> Builder<T> {
         self,
         callback: impl Fn(Q) -> CallbackResult<Q::Answer> + Send + Sync + 'static,
     ) -> Self {
-        self.responder(Slow(Arc::new(callback)))
+        self.responder(Blocking(Arc::new(callback)))
     }
 
     /// Answers a query with an async closure. Only the methods that end in `_async` can then
@@ -110,6 +113,13 @@ impl<T> Builder<T> {
         self
     }
 
+    /// Adds an observer, which gets one [`Report`] for each login, however it ends. It runs on the
+    /// session's thread, so it must return at once.
+    pub fn observer(mut self, observer: impl Fn(&Report<'_>) + Send + Sync + 'static) -> Self {
+        self.config.observers.push(Arc::new(observer));
+        self
+    }
+
     /// The protocol's service name.
     pub fn service(&self) -> &str {
         &self.config.service
@@ -134,67 +144,34 @@ impl<T> Builder<T> {
         self
     }
 
-    /// Checks the settings, and orders the mechanisms for which `side` finds this side's half.
-    pub(crate) fn plan<F>(mut self, side: impl Fn(Entry) -> Option<F>) -> Result<Plan<F>> {
-        check_config(&self.config)?;
-        self.config.has_canonicalize = self.config.callbacks.has::<Canonicalize>();
-        self.config.has_insecure_nonce = self.config.callbacks.has::<InsecureNonce>();
+    /// Checks the settings, and configures each mechanism of which `half` finds this side's half.
+    pub(crate) fn finish<M: ?Sized>(
+        self,
+        side: Side,
+        half: impl Fn(Entry) -> Option<((Info, Needs), Arc<M>)>,
+    ) -> Result<(Arc<Config>, Mechanisms<M>)> {
+        self.config.check()?;
+        let config = Arc::new(self.config);
         let mut mechanisms = Vec::new();
         for entry in self.registry.entries {
-            let name = entry.info.name().to_owned();
-            if !is_mechanism_name(&name) {
+            let name = entry.info.name();
+            if !is_mechanism_name(name) {
                 return Err(Error::config(format!(
                     "the mechanism name {name:?} is not 1 to 20 capital letters, digits, - or _"
                 )));
             }
-            mechanisms.extend(side(entry).map(|factory| (name, factory)));
+            if let Some(((info, needs), mechanism)) = half(entry) {
+                let configured = MechanismConfig::new(&config, side, info, &needs);
+                mechanisms.push((Arc::new(configured), mechanism));
+            }
         }
-
-        if let Some(list) = &self.list {
-            let known: Vec<&str> = mechanisms.iter().map(|(name, _)| name.as_str()).collect();
+        if let Some(list) = &config.mechanisms {
+            let known: Vec<&str> = mechanisms.iter().map(|(it, _)| it.name()).collect();
             check_list(list, &known)?;
-            mechanisms.sort_by_key(|(name, _)| {
-                let position = list.iter().position(|listed| listed == name);
-                position.unwrap_or(usize::MAX)
-            });
+            mechanisms.sort_by_key(|(it, _)| it.position_in(list));
         }
-        let named = |name| self.list.as_ref().map(|list| list.contains(&name));
-        Ok(Plan {
-            config: Arc::new(self.config),
-            listed: self.list.is_some(),
-            mechanisms: mechanisms.into_iter().map(|(n, f)| (f, named(n))).collect(),
-        })
+        Ok((config, Mechanisms(mechanisms)))
     }
-}
-
-/// Checked settings, ready to become a client or a server.
-pub(crate) struct Plan<F> {
-    pub(crate) config: Arc<Config>,
-    /// Whether a list of mechanisms fixes their order.
-    pub(crate) listed: bool,
-    /// Each mechanism, and whether the list names it.
-    pub(crate) mechanisms: Vec<(F, Option<bool>)>,
-}
-
-fn check_config(config: &Config) -> Result<()> {
-    check_name("service", &config.service)?;
-    for host in config.aliases.iter().chain([&config.host]) {
-        check_name("host", host)?;
-    }
-    if let Some(realm) = &config.realm
-        && realm.contains(|c: char| c.is_control() || c == '@')
-    {
-        let text = format!("the realm {realm:?} has an @ or a control character");
-        return Err(Error::config(text));
-    }
-    let Policy {
-        min_ssf, max_ssf, ..
-    } = config.policy;
-    if min_ssf > max_ssf {
-        let text = format!("the least strength, {min_ssf}, is above the greatest, {max_ssf}");
-        return Err(Error::config(text));
-    }
-    Ok(())
 }
 
 fn check_list(list: &[String], known: &[&str]) -> Result<()> {
@@ -212,7 +189,6 @@ impl<T> Clone for Builder<T> {
         Self {
             config: self.config.clone(),
             registry: self.registry.clone(),
-            list: self.list.clone(),
             builds: PhantomData,
         }
     }
@@ -224,7 +200,7 @@ impl<T> fmt::Debug for Builder<T> {
             .field("service", &self.config.service)
             .field("host", &self.config.host)
             .field("registry", &self.registry)
-            .field("mechanisms", &self.list)
+            .field("mechanisms", &self.config.mechanisms)
             .field("policy", &self.config.policy)
             .finish_non_exhaustive()
     }

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::connection::Connection;
+use crate::error::{Error, Result};
 
 /// The security that a login must have. It filters the mechanisms beforehand, and each finished
 /// exchange is checked against it again.
@@ -77,9 +78,17 @@ impl Policy {
         self
     }
 
+    pub(crate) fn check(&self) -> Result<()> {
+        let (min, max) = (self.min_ssf, self.max_ssf);
+        if min > max {
+            let text = format!("the least strength, {min}, is above the greatest, {max}");
+            return Err(Error::config(text));
+        }
+        Ok(())
+    }
+
     /// The strengths that a layer may have on this connection, 0 standing for none. The range is
     /// empty when the policy can't be met.
-    #[inline]
     pub(crate) fn layer_range(&self, connection: &Connection) -> RangeInclusive<u32> {
         let external = connection.external_ssf();
         let most = if connection.supports_layer() {

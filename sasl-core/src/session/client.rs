@@ -3,74 +3,57 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::engine::progress::{Exclusive, Progress, trace};
-use crate::engine::setup::{Installed, Setup};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layer::SecurityLayer;
 use crate::mechanism::{
-    ClientContext, ClientMechanism, ClientStep, Exchange, Feature, Info, Needs, Side,
+    ClientContext, ClientMechanism, ClientStep, Context, Feature, Info, Needs, Side,
 };
-use crate::properties::Properties;
 use crate::secret::Message;
+use crate::session::exchange::Exchange;
+use crate::session::progress::{Progress, SyncWrapper, trace};
+use crate::session::properties::Properties;
 use crate::session::{ClientSession, Session};
 use crate::task::BoxFuture;
 
-/// A registered mechanism, with its type erased.
-pub(crate) trait ClientFactory: Send + Sync {
+/// A [`ClientMechanism`] with its type erased.
+pub(crate) trait DynClientMechanism: Send + Sync {
     fn describe(&self) -> (Info, Needs);
-    fn install(self: Arc<Self>, setup: Setup) -> Arc<dyn ClientSlot>;
-}
-
-impl<M: ClientMechanism> ClientFactory for M {
-    fn describe(&self) -> (Info, Needs) {
-        (self.info(), self.needs())
-    }
-
-    fn install(self: Arc<Self>, setup: Setup) -> Arc<dyn ClientSlot> {
-        Arc::new(Installed {
-            mechanism: self,
-            setup,
-        })
-    }
-}
-
-type Opening = BoxFuture<'static, Result<Box<dyn ClientSession>>>;
-
-/// A mechanism of a built client.
-pub(crate) trait ClientSlot: Send + Sync {
-    fn setup(&self) -> &Setup;
 
     /// Makes a session with its first message ready, to learn whether the mechanism can start.
     fn open(self: Arc<Self>, exchange: Exchange) -> Opening;
 }
 
-impl<M: ClientMechanism> ClientSlot for Installed<M> {
-    fn setup(&self) -> &Setup {
-        &self.setup
+type Opening = BoxFuture<'static, Result<Box<dyn ClientSession>>>;
+
+impl<M: ClientMechanism> DynClientMechanism for M {
+    fn describe(&self) -> (Info, Needs) {
+        (self.info(), self.needs())
     }
 
     fn open(self: Arc<Self>, mut exchange: Exchange) -> Opening {
         Box::pin(async move {
             let mut state = M::State::default();
             let mut first = None;
-            if !self.setup.info.has(Feature::ServerFirst) {
-                let mut cx = ClientContext(self.setup.context(&mut exchange));
-                let step = self.mechanism.step(&mut state, &mut cx, &[]).await?;
+            if !exchange.info().has(Feature::ServerFirst) {
+                let mut cx = ClientContext(Context {
+                    exchange: &mut exchange,
+                });
+                let step = self.step(&mut state, &mut cx, &[]).await?;
                 first = Some(Box::new(outgoing(step)));
             }
-            Ok(Box::new(Engine {
-                installed: self,
+            Ok(Box::new(MechanismSession {
+                mechanism: self,
                 progress: Progress::new(exchange, Awaiting::Start(first)),
-                state: Exclusive::new(state),
+                state: SyncWrapper::new(state),
             }) as Box<dyn ClientSession>)
         })
     }
 }
 
-struct Engine<M: ClientMechanism> {
-    installed: Arc<Installed<M>>,
+struct MechanismSession<M: ClientMechanism> {
+    mechanism: Arc<M>,
     progress: Progress<Awaiting>,
-    state: Exclusive<M::State>,
+    state: SyncWrapper<M::State>,
 }
 
 enum Awaiting {
@@ -92,17 +75,19 @@ fn outgoing(step: ClientStep) -> (Message, Awaiting) {
     }
 }
 
-impl<M: ClientMechanism> Engine<M> {
+impl<M: ClientMechanism> MechanismSession<M> {
     fn receive(&mut self, message: &[u8]) -> Result<()> {
-        self.progress.admit(&self.installed.setup, message)?;
-        trace(&*self.installed.mechanism, Side::Server, message);
+        self.progress.count(message)?;
+        trace(&*self.mechanism, Side::Server, message);
         Ok(())
     }
 
     async fn ask_mechanism(&mut self, input: &[u8]) -> Result<ClientStep> {
-        let Installed { mechanism, setup } = &*self.installed;
-        let mut cx = ClientContext(setup.context(&mut self.progress.exchange));
-        mechanism.step(self.state.get_mut(), &mut cx, input).await
+        let exchange = &mut self.progress.exchange;
+        let mut cx = ClientContext(Context { exchange });
+        self.mechanism
+            .step(self.state.get_mut(), &mut cx, input)
+            .await
     }
 
     async fn answer(
@@ -153,25 +138,25 @@ impl<M: ClientMechanism> Engine<M> {
                 "the server reported success before the mechanism was done, so it proved nothing",
             ));
         }
-        self.installed.setup.check_outcome(&self.progress.exchange)
+        self.progress.exchange.check_policy()
     }
 
     fn send(&mut self, result: Result<(Message, Awaiting)>) -> Result<Message> {
         let result = result.map(|(message, next)| (message, Some(next)));
-        let message = self.progress.end(&self.installed.setup, result)?;
-        trace(&*self.installed.mechanism, Side::Client, &message);
+        let message = self.progress.end(result)?;
+        trace(&*self.mechanism, Side::Client, &message);
         Ok(message)
     }
 }
 
-impl<M: ClientMechanism> ClientSession for Engine<M> {
+impl<M: ClientMechanism> ClientSession for MechanismSession<M> {
     fn start(&mut self) -> Result<Option<Message>> {
         let result = match self.progress.begin()? {
             Awaiting::Start(Some(first)) => return self.send(Ok(*first)).map(Some),
             Awaiting::Start(None) => Ok((None, Some(Awaiting::Challenge))),
             _ => Err(Error::misuse("`start` was called after the exchange began")),
         };
-        self.progress.end(&self.installed.setup, result)
+        self.progress.end(result)
     }
 
     fn initial_response_len(&self) -> Option<usize> {
@@ -179,6 +164,15 @@ impl<M: ClientMechanism> ClientSession for Engine<M> {
             Awaiting::Start(Some(first)) => Some(first.0.len()),
             _ => None,
         }
+    }
+
+    fn is_done(&self) -> bool {
+        let awaiting = self.progress.waiting();
+        self.is_success()
+            || matches!(
+                awaiting,
+                Some(Awaiting::Success | Awaiting::ChallengeOrSuccess)
+            )
     }
 
     fn step_async<'a>(&'a mut self, challenge: &'a [u8]) -> BoxFuture<'a, Result<Message>> {
@@ -194,12 +188,12 @@ impl<M: ClientMechanism> ClientSession for Engine<M> {
         Box::pin(async move {
             let result = self.accept_success(awaiting?, data).await;
             let result = result.map(|()| ((), None));
-            self.progress.end(&self.installed.setup, result)
+            self.progress.end(result)
         })
     }
 }
 
-impl<M: ClientMechanism> Session for Engine<M> {
+impl<M: ClientMechanism> Session for MechanismSession<M> {
     fn is_success(&self) -> bool {
         self.progress.is_success()
     }
@@ -227,7 +221,7 @@ impl<M: ClientMechanism> Session for Engine<M> {
     }
 }
 
-impl<M: ClientMechanism> fmt::Debug for Engine<M> {
+impl<M: ClientMechanism> fmt::Debug for MechanismSession<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.progress.debug("ClientSession", f)
     }

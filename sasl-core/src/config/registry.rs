@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::engine::{ClientFactory, ServerFactory};
 use crate::mechanism::{ClientMechanism, Info, ServerMechanism};
+use crate::session::client::DynClientMechanism;
+use crate::session::server::DynServerMechanism;
 
 /// Mechanisms in order of preference. It is a plain value: nothing is global or loaded at run time.
 ///
@@ -18,8 +19,8 @@ pub struct Registry {
 #[derive(Clone)]
 pub(crate) struct Entry {
     pub(crate) info: Info,
-    pub(crate) client: Option<Arc<dyn ClientFactory>>,
-    pub(crate) server: Option<Arc<dyn ServerFactory>>,
+    pub(crate) client: Option<Arc<dyn DynClientMechanism>>,
+    pub(crate) server: Option<Arc<dyn DynServerMechanism>>,
 }
 
 impl Registry {
@@ -86,8 +87,13 @@ impl fmt::Debug for Registry {
     }
 }
 
-/// The names in a list such as `"CRAM-MD5, plain"`.
-pub(crate) fn split_names(list: &str) -> impl Iterator<Item = &str> {
-    list.split(|c: char| c == ',' || c.is_whitespace())
-        .filter(|name| !name.is_empty())
+/// The names in lists such as `"CRAM-MD5, plain"`, in upper case.
+pub(crate) fn split_names(
+    lists: impl IntoIterator<Item: AsRef<str>>,
+) -> impl Iterator<Item = String> {
+    lists.into_iter().flat_map(|list| {
+        let names = list.as_ref().split(|c: char| c == ',' || c.is_whitespace());
+        let names = names.filter(|name| !name.is_empty());
+        names.map(str::to_ascii_uppercase).collect::<Vec<_>>()
+    })
 }

@@ -1,17 +1,27 @@
-//! One login, as applications and protocol code see it.
+//! One login. The traits here are what applications and protocol code see. The modules below wrap
+//! a mechanism's steps and keep every invariant for it.
+
+pub(crate) mod client;
+pub(crate) mod exchange;
+mod gate;
+mod progress;
+pub(crate) mod properties;
+pub(crate) mod report;
+pub(crate) mod server;
 
 use std::fmt;
 
 use crate::error::{Error, Result};
 use crate::layer::SecurityLayer;
-use crate::properties::Properties;
 use crate::secret::Message;
+use crate::session::properties::Properties;
 use crate::task::{BoxFuture, run_blocking};
 
 /// What both sides of a login have in common.
 ///
 /// A session ends once. After success or failure every step is an error and changes nothing. A
-/// call out of order fails the session, and so does dropping the future of a step.
+/// call out of order fails the session, and so does dropping the future of a step. A session that is
+/// dropped in mid-exchange is [reported](crate::Report) as abandoned.
 pub trait Session: fmt::Debug + Send + Sync {
     /// The mechanism's name, in upper case.
     fn mechanism(&self) -> &str {
@@ -54,6 +64,12 @@ pub trait ClientSession: Session {
 
     /// The length of an initial response that has not been handed out yet.
     fn initial_response_len(&self) -> Option<usize>;
+
+    /// Whether the mechanism has sent all that it must and checked all that it needs, so that the
+    /// server's "OK" may come next. Only [`finish`](Self::finish) makes the login a success.
+    fn is_done(&self) -> bool {
+        self.is_success()
+    }
 
     /// Answers a challenge.
     fn step(&mut self, challenge: &[u8]) -> Result<Message> {

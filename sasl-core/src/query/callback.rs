@@ -2,7 +2,6 @@
 
 use std::any::{Any, TypeId, type_name};
 use std::error::Error as StdError;
-use std::pin::pin;
 use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -65,6 +64,18 @@ impl Callbacks {
         self.answers(TypeId::of::<Q>())
     }
 
+    /// Asks a query that may have no answer. `query` is called only if it has one.
+    pub(crate) async fn ask_optional<Q: Query>(
+        &self,
+        query: impl FnOnce() -> Q,
+    ) -> Result<Option<Q::Answer>> {
+        if self.has::<Q>() {
+            self.ask(query()).await.map(Some)
+        } else {
+            Ok(None)
+        }
+    }
+
     pub(crate) async fn ask<Q: Query>(&self, query: Q) -> Result<Q::Answer> {
         let entry = self.0.iter().find(|(id, _)| *id == TypeId::of::<Q>());
         let Some(responder) = entry.and_then(|(_, any)| any.downcast_ref::<Box<dyn Erased<Q>>>())
@@ -100,7 +111,7 @@ impl<Q: Query, R: Responder<Q>> Erased<Q> for R {
         if self.needs_runtime() {
             return Err(task::needs_runtime());
         }
-        task::run_pinned(pin!(self.respond(query)))
+        task::run_blocking(self.respond(query))
     }
 
     fn respond_later(&self, query: Q) -> BoxFuture<'_, Result<Q::Answer>> {
@@ -109,9 +120,9 @@ impl<Q: Query, R: Responder<Q>> Erased<Q> for R {
 }
 
 /// A closure that returns at once.
-pub(crate) struct Quick<F>(pub(crate) F);
+pub(crate) struct Immediate<F>(pub(crate) F);
 
-impl<Q: Query, F> Responder<Q> for Quick<F>
+impl<Q: Query, F> Responder<Q> for Immediate<F>
 where
     F: Fn(Q) -> CallbackResult<Q::Answer> + Send + Sync + 'static,
 {
@@ -121,9 +132,9 @@ where
 }
 
 /// A closure that may block.
-pub(crate) struct Slow<F>(pub(crate) Arc<F>);
+pub(crate) struct Blocking<F>(pub(crate) Arc<F>);
 
-impl<Q: Query, F> Responder<Q> for Slow<F>
+impl<Q: Query, F> Responder<Q> for Blocking<F>
 where
     F: Fn(Q) -> CallbackResult<Q::Answer> + Send + Sync + 'static,
 {
