@@ -9,10 +9,10 @@ use sasl_core::{Error, Result, User};
 use sha2::{Digest, Sha256};
 
 use super::summary::Omission;
+use crate::backend::users_file;
 use crate::error::{Unsupported, file_error, invalid};
 use crate::secret::Secrets;
 use crate::text::{Line, TextFile};
-use crate::users_file;
 
 pub(super) type Entry = Result<(User, Secrets), Omission>;
 type Entries<'a> = Box<dyn Iterator<Item = Result<Entry>> + 'a>;

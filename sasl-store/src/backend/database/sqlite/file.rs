@@ -23,7 +23,7 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
 pub(super) struct DatabaseFile(PathBuf);
 
 /// What went wrong, before it is told with the file's name.
-pub(in crate::database) enum Failure {
+pub(in crate::backend::database) enum Failure {
     Sqlite(rusqlite::Error),
     Other(Error),
 }
