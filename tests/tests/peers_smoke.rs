@@ -6,7 +6,8 @@ use std::process::Command;
 use std::time::Duration;
 
 use saslkit_test_support::peers::{
-    ADMIN, ANN, Daemon, Dovecot, Output, Postfix, Run, Slapd, User, ZOE, program, slapd,
+    ADMIN, ANN, CyrusImap, Daemon, Dirsrv, Dovecot, Exim, Output, Postfix, Run, Slapd, User, ZOE,
+    cyrus_imap, dirsrv, exim, postfix, program, slapd,
 };
 use saslkit_test_support::pki::Signature;
 
@@ -120,15 +121,93 @@ fn postfix_checks_passwords_and_takes_mail() {
     only_right_password(ZOE, "535 ", |user| login("SCRAM-SHA-256", user));
 
     for (tls, port) in [("--tls", postfix.port), ("--tlsc", postfix.tls_port)] {
+        only_right_password(ANN, "535 ", |user| send_mail(port, tls, user));
+    }
+}
+
+#[test]
+fn exim_checks_passwords_and_takes_mail() {
+    let exim = Exim::start();
+    for mechanism in ["PLAIN", "LOGIN", "CRAM-MD5", "DIGEST-MD5", "SCRAM-SHA-256"] {
         only_right_password(ANN, "535 ", |user| {
-            program("swaks", "swaks")
-                .args(["--server", &format!("127.0.0.1:{port}"), tls])
-                .args(["--helo", "localhost", "--auth", "PLAIN"])
-                .args(["--auth-user", user.name, "--auth-password", user.password])
-                .args(["--from", "ann@example.org", "--to", "zoe@example.org"])
+            gsasl("--smtp", exim.port, mechanism, user).run()
+        });
+    }
+    for (tls, port) in [("--tls", exim.port), ("--tlsc", exim.tls_port)] {
+        only_right_password(ANN, "535 ", |user| send_mail(port, tls, user));
+    }
+    assert!(
+        exim.log().contains("authenticator failed"),
+        "{}",
+        exim.log()
+    );
+}
+
+#[test]
+fn cyrus_imap_checks_passwords() {
+    let cyrus = CyrusImap::start();
+    for mechanism in ["CRAM-MD5", "DIGEST-MD5", "SCRAM-SHA-256"] {
+        only_right_password(ANN, " NO ", |user| {
+            gsasl("--imap", cyrus.port, mechanism, user).run()
+        });
+    }
+    only_right_password(ANN, " NO ", |user| {
+        program("curl", "curl")
+            .args(["-v", "--noproxy", "*", "--login-options", "AUTH=PLAIN"])
+            .arg(format!("imaps://localhost:{}", cyrus.tls_port))
+            .args(["--user", &format!("{}:{}", user.name, user.password)])
+            .arg("--cacert")
+            .arg(cyrus.ca.file())
+            .run()
+    });
+}
+
+#[test]
+fn dirsrv_checks_hashed_or_clear_passwords() {
+    for (clear_passwords, mechanism) in [(false, "PLAIN"), (true, "SCRAM-SHA-256")] {
+        let dirsrv = Dirsrv::start_with(&dirsrv::Options {
+            clear_passwords,
+            ..Default::default()
+        });
+        only_right_password(ANN, "(49)", |user| {
+            program("ldapwhoami", "ldap-utils")
+                .env("LDAPTLS_CACERT", dirsrv.ca.file())
+                .args(["-H", &format!("ldaps://127.0.0.1:{}", dirsrv.tls_port)])
+                .args(["-N", "-Y", mechanism, "-U", user.name, "-w", user.password])
                 .run()
         });
     }
+}
+
+/// Cyrus SASL has no mechanism when `SASL_PATH` names a folder without plug-ins.
+#[test]
+fn unpacked_servers_take_settings_and_pass_their_environment_on() {
+    let env = || vec![("SASL_PATH".to_owned(), "/nonexistent".into())];
+    let cyrus = CyrusImap::start_with(&cyrus_imap::Options {
+        config: "servername: cyrus.test".into(),
+        env: env(),
+    });
+    let output = gsasl("--imap", cyrus.port, "CRAM-MD5", ANN).run();
+    assert!(!output.contains("AUTH=CRAM-MD5"), "{output}");
+    assert!(output.contains("cyrus.test"), "{output}");
+
+    let exim = Exim::start_with(&exim::Options {
+        config: "smtp_banner = ${env{SASL_PATH}}".into(),
+        authenticators: Some(String::new()),
+        env: env(),
+        ..Default::default()
+    });
+    let output = gsasl("--smtp", exim.port, "CRAM-MD5", ANN).run();
+    assert!(output.contains("220 /nonexistent"), "{output}");
+
+    let postfix = Postfix::start_with(&postfix::Options {
+        config: "syslog_name = renamed".into(),
+        env: env(),
+        ..Default::default()
+    });
+    let output = gsasl("--smtp", postfix.port, "CRAM-MD5", ANN).run();
+    assert!(!output.success(), "{output}");
+    assert!(postfix.log().contains("renamed/"), "{}", postfix.log());
 }
 
 #[test]
@@ -162,6 +241,15 @@ fn a_daemon_that_loses_its_port_is_started_again() {
 fn a_client_that_hangs_fails_the_test() {
     let limit = Duration::from_millis(50);
     Command::new("sleep").arg("600").run_within("", limit);
+}
+
+fn send_mail(port: u16, tls: &str, user: User) -> Output {
+    program("swaks", "swaks")
+        .args(["--server", &format!("127.0.0.1:{port}"), tls])
+        .args(["--helo", "localhost", "--auth", "PLAIN"])
+        .args(["--auth-user", user.name, "--auth-password", user.password])
+        .args(["--from", "ann@example.org", "--to", "zoe@example.org"])
+        .run()
 }
 
 fn gsasl(protocol: &str, port: u16, mechanism: &str, user: User) -> Command {

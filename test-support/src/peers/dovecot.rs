@@ -22,6 +22,7 @@ use sha2::Sha256;
 
 use super::daemon::{Daemon, Site};
 use super::program::{Run, is_root, program};
+use super::unpacked::Unpacked;
 use super::users::{ADMIN, USERS, User};
 use crate::pki::{Ca, Signature};
 
@@ -62,12 +63,13 @@ impl Dovecot {
             let ca = Ca::under(site.folder(), Signature::default());
             let config = [
                 processes(site),
+                imap_programs(),
                 listeners(port, tls_port, &ca),
                 authentication(site),
                 extras(options),
             ];
             let config = site.write("dovecot.conf", config.concat());
-            let mut command = program("dovecot", "dovecot-imapd");
+            let mut command = program("dovecot", "dovecot-core");
             command.args(["-F", "-c"]).arg(config);
             command.envs(options.env.iter().cloned());
             (command, (port, tls_port, ca))
@@ -134,6 +136,22 @@ fn processes(site: &Site) -> String {
         }}
         "
     )
+}
+
+/// Dovecot's IMAP half conflicts with Cyrus IMAP, so it is unpacked, unless the machine has a version
+/// that Debian no longer offers.
+fn imap_programs() -> String {
+    let Some(unpacked) = Unpacked::find("dovecot") else {
+        return String::new();
+    };
+    let service = |name: &str| {
+        let program = unpacked.path("usr/lib/dovecot").join(name);
+        let program = program.display();
+        format!("service {name} {{\n  executable = {program}\n}}\n")
+    };
+    let names =
+        "imap imap-login imap-hibernate imap-urlauth imap-urlauth-login imap-urlauth-worker";
+    names.split(' ').map(service).collect()
 }
 
 fn listeners(port: u16, tls_port: u16, ca: &Ca) -> String {

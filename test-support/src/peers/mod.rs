@@ -16,8 +16,11 @@
 //! assert!(output.success(), "{output}\n{}", SLAPD.log());
 //! ```
 
+pub mod cyrus_imap;
 mod daemon;
+pub mod dirsrv;
 pub mod dovecot;
+pub mod exim;
 pub mod kdc;
 pub mod mariadb;
 mod port;
@@ -26,12 +29,17 @@ pub mod postgres;
 mod program;
 pub mod samba;
 mod saslauthd;
+mod sasldb;
 pub mod slapd;
 pub mod sql_server;
+mod unpacked;
 mod users;
 
+pub use cyrus_imap::CyrusImap;
 pub use daemon::{Daemon, Site};
+pub use dirsrv::Dirsrv;
 pub use dovecot::Dovecot;
+pub use exim::Exim;
 pub use kdc::{Kdc, Realm};
 pub use port::free_port;
 pub use postfix::Postfix;
@@ -40,4 +48,5 @@ pub use samba::Samba;
 pub use saslauthd::Saslauthd;
 pub use slapd::Slapd;
 pub use sql_server::SqlServer;
+pub use unpacked::{Env, PEER_ACCOUNT, Unpacked, with_mounts};
 pub use users::{ADMIN, ANN, USERS, User, ZOE};

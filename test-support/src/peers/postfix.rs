@@ -6,9 +6,12 @@
 //! - DIGEST-MD5 accepts [`ZOE`](super::ZOE) from Cyrus, but not from GNU SASL.
 //! - It takes mail for any address after a login, and none before. All mail is discarded.
 
+use std::path::Path;
+
 use super::daemon::{Daemon, Site};
-use super::program::{Run, is_root, program};
-use super::users::USERS;
+use super::program::is_root;
+use super::sasldb;
+use super::unpacked::{Env, PEER_ACCOUNT, Unpacked, variable_names};
 use crate::pki::{Ca, Signature};
 
 const MECHANISMS: &str = "SCRAM-SHA-512 SCRAM-SHA-256 SCRAM-SHA-1 DIGEST-MD5 CRAM-MD5 PLAIN LOGIN";
@@ -24,18 +27,42 @@ pub struct Postfix {
     daemon: Daemon,
 }
 
+/// What to change in Postfix's set-up.
+#[derive(Debug, Default)]
+pub struct Options {
+    /// Lines for the end of `main.cf`. Each takes the place of our line with the same name.
+    pub config: String,
+    /// Cyrus SASL's `smtpd.conf`, in place of the one that names the sasldb.
+    pub sasl_config: Option<String>,
+    /// Environment for all of Postfix's processes.
+    pub env: Env,
+}
+
 impl Postfix {
-    /// Starts Postfix.
+    /// Starts Postfix with the default options.
     pub fn start() -> Self {
+        Self::start_with(&Options::default())
+    }
+
+    /// Starts Postfix.
+    pub fn start_with(options: &Options) -> Self {
         assert!(is_root(), "Postfix starts only as root: use scripts/test");
+        let unpacked = Unpacked::get("postfix");
         let (daemon, (port, tls_port, ca)) = Daemon::start("postfix", |site| {
-            let mut command = program("/usr/lib/postfix/sbin/master", "postfix");
             let (port, tls_port) = (site.port(), site.port());
             let ca = Ca::under(site.folder(), Signature::default());
-            site.write("etc/main.cf", main_cf(site, &ca));
+            let config = [
+                installation(site, &unpacked, &options.env),
+                main_cf(site, &ca),
+                options.config.clone(),
+            ];
+            site.write("etc/main.cf", config.concat() + "\n");
             site.write("etc/master.cf", master_cf(port, tls_port));
+            let sasl_config = smtpd_conf(&sasldb::create(site));
+            let sasl_config = options.sasl_config.as_ref().unwrap_or(&sasl_config);
+            site.write("etc/sasl/smtpd.conf", sasl_config);
             create_queue(site);
-            create_sasldb(site);
+            let mut command = unpacked.command("usr/lib/postfix/sbin/master", &options.env);
             // Without -d, the master leaves its process group.
             command.args(["-d", "-c"]).arg(site.path("etc"));
             (command, (port, tls_port, ca))
@@ -48,10 +75,39 @@ impl Postfix {
         }
     }
 
+    /// The server's folder. Postfix's queue is its folder `queue`.
+    pub fn site(&self) -> &Site {
+        self.daemon.site()
+    }
+
     /// The server's log so far.
     pub fn log(&self) -> String {
         self.daemon.log()
     }
+}
+
+/// Where Postfix's own files are, and whom it runs as.
+fn installation(site: &Site, unpacked: &Unpacked, env: &Env) -> String {
+    let (usr, etc) = (unpacked.path("usr"), site.path("etc"));
+    let (usr, etc) = (usr.display(), etc.display());
+    let variables = variable_names(env).join(" ");
+    format!(
+        "daemon_directory = {usr}/lib/postfix/sbin
+shlib_directory = {usr}/lib/postfix
+command_directory = {usr}/sbin
+meta_directory = {etc}
+mail_owner = {PEER_ACCOUNT}
+setgid_group = mail
+import_environment = MAIL_CONFIG MAIL_LOGTAG TZ LANG=C POSTLOG_SERVICE POSTLOG_HOSTNAME {variables}
+"
+    )
+}
+
+fn smtpd_conf(sasldb: &Path) -> String {
+    format!(
+        "pwcheck_method: auxprop\nauxprop_plugin: sasldb\nsasldb_path: {}\nmech_list: {MECHANISMS}\n",
+        sasldb.display()
+    )
 }
 
 fn main_cf(site: &Site, ca: &Ca) -> String {
@@ -111,24 +167,6 @@ fn create_queue(site: &Site) {
         site.create_dir(&format!("queue/{name}"));
     }
     site.create_dir("data");
-    site.give_to("postfix", "queue");
-    site.give_to("postfix", "data");
-}
-
-fn create_sasldb(site: &Site) {
-    let sasldb = site.path("sasldb");
-    for user in USERS {
-        program("saslpasswd2", "sasl2-bin")
-            .args(["-p", "-c", "-u", "localhost", "-f"])
-            .arg(&sasldb)
-            .arg(user.name)
-            .run_with(user.password)
-            .expect_success();
-    }
-    site.give_to("postfix", "sasldb");
-    let config = format!(
-        "pwcheck_method: auxprop\nauxprop_plugin: sasldb\nsasldb_path: {}\nmech_list: {MECHANISMS}\n",
-        sasldb.display()
-    );
-    site.write("etc/sasl/smtpd.conf", config);
+    site.give_to(PEER_ACCOUNT, "queue");
+    site.give_to(PEER_ACCOUNT, "data");
 }
