@@ -48,7 +48,9 @@
 //! | `gssapi` | Kerberos; it needs MIT Kerberos's headers and libclang to build |
 //! | `imap`, `smtp`, `ldap` | a protocol, on both sides |
 //! | `rustls` | TLS and channel binding for the protocols |
+//! | `rustls-no-provider` | the same without *ring*, for an application that brings its own provider |
 //! | `tokio` | async drivers and streams |
+//! | `futures-io` | security layers over the streams of the `futures` crates |
 //! | `ldap3`, `lettre`, `async-imap` | a login for that library's connections |
 //! | `store` (default) | stored secrets; users in memory, in a file or in your own table |
 //! | `sqlite`, `postgres`, `mysql`, `ldap-store`, `saslauthd`, `sasldb` | one store each |
@@ -116,7 +118,7 @@ pub use sasl_protocols::smtp;
     feature = "imap",
     feature = "smtp",
     feature = "ldap",
-    feature = "rustls"
+    feature = "rustls-no-provider"
 ))]
 #[doc(inline)]
 pub use sasl_protocols::{ClientOptions, ServerOptions, tls};

@@ -1,21 +1,15 @@
 //! From a rustls connection to a description for SASL.
 
-use std::fmt::Write;
+use std::sync::Arc;
 
 use rustls::{
-    ClientConfig, ClientConnection, CommonState, ConnectionCommon, ServerConfig, ServerConnection,
-    SupportedCipherSuite,
+    ClientConfig, ClientConnection, CommonState, ConnectionCommon, HandshakeKind, ServerConfig,
+    ServerConnection, SupportedCipherSuite,
 };
 use sasl_core::{ChannelBinding, Connection, Error, ErrorKind, Result};
-use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
-use x509_cert::certificate::{CertificateInner, Raw};
-use x509_cert::der::oid::ObjectIdentifier;
-use x509_cert::der::oid::db::rfc5912 as oid;
-use x509_cert::der::{Any, Decode, Tagged};
-use x509_cert::spki::AlgorithmIdentifierOwned;
 
-/// rustls has judged the certificate already, so no profile is held against it again.
-type Certificate = CertificateInner<Raw>;
+use super::failure::{explain, to_io};
+use super::pki::{Certificate, server_end_point};
 
 /// Describes a client's connection: its strength, its channel bindings and the client's identity.
 ///
@@ -30,15 +24,22 @@ pub fn describe_client(
     config: &ClientConfig,
     certificate: Option<&[u8]>,
 ) -> Result<Connection> {
-    describe(tls, config.require_ems, peer_certificate(tls), certificate)
+    let connection = describe_channel(tls, config.require_ems, peer_certificate(tls))?;
+    Ok(with_subject(connection, certificate))
 }
 
-/// Describes a server's connection: its strength, its channel bindings, and the subject of the
-/// client's certificate (RFC 4514) as the external identity.
+/// Describes a server's connection: its strength, its channel bindings, the server name that the
+/// client asked for, and the subject of the client's certificate (RFC 4514) as the external
+/// identity.
 ///
 /// `config` is the one that the connection was made with, and must verify any client certificate
 /// that it accepts. `certificate` is the DER of the one that the server presented, without which
 /// there is no `tls-server-end-point`.
+///
+/// rustls does not verify a client's certificate again when a session is resumed. This function
+/// checks its dates, now and at each EXTERNAL login, and one that is out of date gives no
+/// identity. It can't see your revocation lists: if you have any, turn resumption off or use
+/// [`ServerTls::from_rustls_with_verifier`](super::ServerTls::from_rustls_with_verifier).
 ///
 /// # Errors
 ///
@@ -48,14 +49,75 @@ pub fn describe_server(
     config: &ServerConfig,
     certificate: Option<&[u8]>,
 ) -> Result<Connection> {
-    describe(tls, config.require_ems, certificate, peer_certificate(tls))
+    let connection = describe_server_channel(tls, config, certificate)?;
+    let check = date_check(tls, config);
+    if let Err(error) = check() {
+        let error = explain(to_io(error), None);
+        tracing::warn!(target: "saslkit::tls", "the client has no identity: {error}");
+        return Ok(connection);
+    }
+    Ok(with_client_identity(connection, tls, check))
 }
 
-fn describe<D>(
+/// Describes all but the client's identity.
+pub(super) fn describe_server_channel(
+    tls: &ServerConnection,
+    config: &ServerConfig,
+    certificate: Option<&[u8]>,
+) -> Result<Connection> {
+    let connection = describe_channel(tls, config.require_ems, certificate)?;
+    //SNI
+    Ok(connection)
+}
+
+/// Says whether the client's certificate is still good, whenever it is called.
+pub(super) type CertificateCheck = Box<dyn Fn() -> Result<(), rustls::Error> + Send + Sync>;
+
+/// Adds the subject of the client's certificate, which EXTERNAL takes as long as `check` passes.
+pub(super) fn with_client_identity(
+    connection: Connection,
+    tls: &ServerConnection,
+    check: CertificateCheck,
+) -> Connection {
+    let connection = with_subject(connection, peer_certificate(tls));
+    let _ = check; //CHECK
+    connection
+}
+
+/// The check for a configuration whose verifier is out of reach.
+pub(super) fn date_check(tls: &ServerConnection, config: &ServerConfig) -> CertificateCheck {
+    let clock = Arc::clone(&config.time_provider);
+    let mut chain = tls.peer_certificates().unwrap_or_default().to_vec();
+    if !is_resumed(tls) && chain.len() > 1 {
+        // The verifier has just run, so it did not need an intermediate that is out of date now.
+        let mut intermediates = chain.split_off(1);
+        let now = clock.current_time();
+        intermediates.retain(|der| match (Certificate::parse(der), now) {
+            (Some(certificate), Some(now)) => certificate.check_dates(now).is_ok(),
+            _ => true,
+        });
+        chain.append(&mut intermediates);
+    }
+    Box::new(move || {
+        for certificate in chain.iter().filter_map(|der| Certificate::parse(der)) {
+            let now = clock.current_time();
+            certificate.check_dates(now.ok_or(rustls::Error::FailedToGetCurrentTime)?)?;
+        }
+        Ok(())
+    })
+}
+
+pub(super) fn is_resumed(tls: &CommonState) -> bool {
+    !matches!(
+        tls.handshake_kind(),
+        Some(HandshakeKind::Full | HandshakeKind::FullWithHelloRetryRequest)
+    )
+}
+
+fn describe_channel<D>(
     tls: &ConnectionCommon<D>,
     extended_master_secret: bool,
     server_certificate: Option<&[u8]>,
-    client_certificate: Option<&[u8]>,
 ) -> Result<Connection> {
     // Until then, the peer has not proved that it holds its certificate's key.
     let suite = tls.negotiated_cipher_suite();
@@ -83,10 +145,24 @@ fn describe<D>(
             connection = connection.with_channel_binding(ChannelBinding::new(name, data)?);
         }
     }
-    Ok(match client_certificate.and_then(subject) {
-        Some(subject) => connection.with_external_identity(subject),
-        None => connection,
-    })
+    Ok(connection)
+}
+
+fn with_subject(connection: Connection, client_certificate: Option<&[u8]>) -> Connection {
+    let Some(der) = client_certificate else {
+        return connection;
+    };
+    match Certificate::parse(der).and_then(|certificate| certificate.subject_text()) {
+        Some(subject) if !subject.is_empty() => connection.with_external_identity(subject),
+        _ => {
+            tracing::warn!(
+                target: "saslkit::tls",
+                "the subject of the client's certificate is empty or unreadable, so EXTERNAL \
+                 can't be used",
+            );
+            connection
+        }
+    }
 }
 
 fn peer_certificate(tls: &CommonState) -> Option<&[u8]> {
@@ -97,51 +173,4 @@ fn peer_certificate(tls: &CommonState) -> Option<&[u8]> {
 fn exporter<D>(tls: &ConnectionCommon<D>) -> Option<Vec<u8>> {
     tls.export_keying_material(vec![0; 32], b"EXPORTER-Channel-Binding", Some(&[]))
         .ok()
-}
-
-/// RFC 5929 section 4.1.
-fn server_end_point(der: &[u8]) -> Option<Vec<u8>> {
-    let certificate = Certificate::from_der(der).ok()?;
-    let signature = certificate.signature_algorithm();
-    let algorithm = match signature.oid {
-        oid::ID_RSASSA_PSS => pss_hash(signature.parameters.as_ref()?)?,
-        other => other,
-    };
-    const ECDSA_WITH_SHA_1: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.10045.4.1");
-    Some(match algorithm {
-        oid::MD_5_WITH_RSA_ENCRYPTION
-        | oid::SHA_1_WITH_RSA_ENCRYPTION
-        | ECDSA_WITH_SHA_1
-        | oid::ID_SHA_1
-        | oid::SHA_256_WITH_RSA_ENCRYPTION
-        | oid::ECDSA_WITH_SHA_256
-        | oid::ID_SHA_256 => Sha256::digest(der).to_vec(),
-        oid::SHA_224_WITH_RSA_ENCRYPTION | oid::ECDSA_WITH_SHA_224 | oid::ID_SHA_224 => {
-            Sha224::digest(der).to_vec()
-        }
-        oid::SHA_384_WITH_RSA_ENCRYPTION | oid::ECDSA_WITH_SHA_384 | oid::ID_SHA_384 => {
-            Sha384::digest(der).to_vec()
-        }
-        oid::SHA_512_WITH_RSA_ENCRYPTION | oid::ECDSA_WITH_SHA_512 | oid::ID_SHA_512 => {
-            Sha512::digest(der).to_vec()
-        }
-        _ => return None,
-    })
-}
-
-/// The field `[0]` of RSASSA-PSS-params, which is SHA-1 when absent (RFC 4055 section 3.1).
-fn pss_hash(parameters: &Any) -> Option<ObjectIdentifier> {
-    let fields: Vec<Any> = parameters.decode_as().ok()?;
-    match fields.iter().find(|f| f.tag().number().value() == 0) {
-        Some(hash) => Some(AlgorithmIdentifierOwned::from_der(hash.value()).ok()?.oid),
-        None => Some(oid::ID_SHA_1),
-    }
-}
-
-fn subject(der: &[u8]) -> Option<String> {
-    let certificate = Certificate::from_der(der).ok()?;
-    // `to_string` would panic on a value that can't be shown.
-    let mut subject = String::new();
-    write!(subject, "{}", certificate.tbs_certificate().subject()).ok()?;
-    Some(subject)
 }

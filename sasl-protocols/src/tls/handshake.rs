@@ -1,35 +1,45 @@
 //! Either side's TLS, as the drivers see it.
 
 use std::io::{Read, Write};
+use std::time::Instant;
 
 use sasl_core::{Connection, Result};
 #[cfg(feature = "tokio")]
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::stream::MaybeTls;
-#[cfg(feature = "rustls")]
+#[cfg(feature = "rustls-no-provider")]
 use super::{client::ClientTls, server::ServerTls};
 
-/// Without the `rustls` feature this has no values, so no driver needs to know of the feature.
+/// Without rustls this has no values, so no driver needs to know of the features.
 #[derive(Clone, Debug)]
 pub(crate) enum Tls {
-    #[cfg(feature = "rustls")]
+    #[cfg(feature = "rustls-no-provider")]
     Client(ClientTls),
-    #[cfg(feature = "rustls")]
+    #[cfg(feature = "rustls-no-provider")]
     Server(ServerTls),
 }
 
-#[cfg_attr(not(feature = "rustls"), allow(unused_variables))]
+#[cfg_attr(not(feature = "rustls-no-provider"), allow(unused_variables))]
 impl Tls {
     pub(crate) fn handshake<S: Read + Write>(
         &self,
         stream: S,
     ) -> Result<(MaybeTls<S>, Connection)> {
+        self.handshake_until(stream, None)
+    }
+
+    /// The deadline is for the handshake alone: the stream that it gives has none.
+    pub(crate) fn handshake_until<S: Read + Write>(
+        &self,
+        stream: S,
+        deadline: Option<Instant>,
+    ) -> Result<(MaybeTls<S>, Connection)> {
         match *self {
-            #[cfg(feature = "rustls")]
-            Self::Client(ref tls) => tls.connect(stream),
-            #[cfg(feature = "rustls")]
-            Self::Server(ref tls) => tls.accept(stream),
+            #[cfg(feature = "rustls-no-provider")]
+            Self::Client(ref tls) => tls.connect_until(stream, deadline),
+            #[cfg(feature = "rustls-no-provider")]
+            Self::Server(ref tls) => tls.accept_until(stream, deadline),
         }
     }
 
@@ -39,9 +49,9 @@ impl Tls {
         stream: S,
     ) -> Result<(MaybeTls<S>, Connection)> {
         match *self {
-            #[cfg(feature = "rustls")]
+            #[cfg(feature = "rustls-no-provider")]
             Self::Client(ref tls) => tls.connect_async(stream).await,
-            #[cfg(feature = "rustls")]
+            #[cfg(feature = "rustls-no-provider")]
             Self::Server(ref tls) => tls.accept_async(stream).await,
         }
     }

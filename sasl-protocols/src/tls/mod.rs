@@ -5,18 +5,31 @@
 //! turns the rustls connection into a [`Connection`](sasl_core::Connection). With another TLS
 //! stack, pass its bytes to [`ChannelBinding::new`](sasl_core::ChannelBinding::new).
 //!
-//! Those two functions and `from_rustls` take the types of rustls 0.23. Nothing else does.
+//! Those two functions, and methods with `rustls` or `provider` in their names, use the types of
+//! rustls 0.23. Nothing else does.
 //!
 //! ```no_run
+//! # use sasl_protocols as saslkit;
 //! # #[cfg(feature = "rustls")] {
-//! use sasl_protocols::tls::{ClientTls, ServerTls};
-//! use sasl_protocols::{ClientOptions, ServerOptions};
+//! use saslkit::tls::{ClientTls, ServerTls};
+//! use saslkit::{ClientOptions, ServerOptions};
 //!
 //! let client = ClientOptions::new().starttls(ClientTls::builder("mail.example.org").build()?);
 //! let server = ServerOptions::new().starttls(ServerTls::builder("cert.pem", "key.pem").build()?);
 //! # }
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
+//!
+//! # Providers
+//!
+//! rustls takes its cryptography from a provider. A builder uses the first of these:
+//!
+//! 1. the one given to `build_with_provider`;
+//! 2. the one that the process has installed with `CryptoProvider::install_default`;
+//! 3. *ring*, which the feature `rustls` brings.
+//!
+//! An application that has a provider of its own should use the feature `rustls-no-provider`. It
+//! has all of this module, and leaves *ring* out of the build.
 //!
 //! # Channel bindings
 //!
@@ -30,22 +43,29 @@
 //! LDAP client `tls-server-end-point`, unless you
 //! [choose](sasl_core::Connection::with_chosen_binding) one.
 
-#[cfg(feature = "rustls")]
+#[cfg(feature = "rustls-no-provider")]
 mod client;
-#[cfg(feature = "rustls")]
+mod deadline;
+#[cfg(feature = "rustls-no-provider")]
 mod describe;
+#[cfg(feature = "rustls-no-provider")]
+mod failure;
 mod handshake;
-#[cfg(feature = "rustls")]
-mod pem;
-#[cfg(feature = "rustls")]
+#[cfg(feature = "rustls-no-provider")]
+mod pki;
+#[cfg(feature = "rustls-no-provider")]
+mod provider;
+#[cfg(feature = "rustls-no-provider")]
 mod server;
 mod stream;
 
-#[cfg(feature = "rustls")]
-pub use client::{ClientTls, ClientTlsBuilder};
-#[cfg(feature = "rustls")]
-pub use describe::{describe_client, describe_server};
 pub(crate) use handshake::Tls;
-#[cfg(feature = "rustls")]
-pub use server::{ServerTls, ServerTlsBuilder};
 pub use stream::MaybeTls;
+#[cfg(feature = "rustls-no-provider")]
+pub use {
+    client::{ClientTls, ClientTlsBuilder},
+    describe::{describe_client, describe_server},
+    failure::HandshakeFailure,
+    pki::{read_certificates, read_private_key},
+    server::{ServerTls, ServerTlsBuilder},
+};
