@@ -5,20 +5,24 @@ use std::task::Poll;
 
 use crate::layer::decoder::Decoder;
 use crate::layer::encoder::Encoder;
-use crate::layer::pump::{self, Polled};
+use crate::layer::poll_io::{self, Polled};
 use crate::layer::stream::{SaslReader, SaslStream, SaslWriter};
 
 impl<S: Read + Write> Read for SaslStream<S> {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         // The peer may wait for the end of our last frame. The next write reports any failure.
-        let _ = pump::drain(&mut self.encoder, sink(&mut self.stream));
+        let _ = poll_io::drain(&mut self.encoder, sink(&mut self.stream));
         read(&mut self.decoder, &mut self.stream, buf)
     }
 }
 
 impl<S: Write> Write for SaslStream<S> {
     fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
-        now(pump::write(&mut self.encoder, sink(&mut self.stream), buf))
+        to_result(poll_io::write(
+            &mut self.encoder,
+            sink(&mut self.stream),
+            buf,
+        ))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -34,7 +38,11 @@ impl<R: Read> Read for SaslReader<R> {
 
 impl<W: Write> Write for SaslWriter<W> {
     fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
-        now(pump::write(&mut self.encoder, sink(&mut self.stream), buf))
+        to_result(poll_io::write(
+            &mut self.encoder,
+            sink(&mut self.stream),
+            buf,
+        ))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -43,22 +51,12 @@ impl<W: Write> Write for SaslWriter<W> {
 }
 
 fn read(decoder: &mut Decoder, stream: &mut impl Read, buf: &mut [u8]) -> io::Result<usize> {
-    if buf.is_empty() {
-        return Ok(0);
-    }
-    if pump::is_transparent(decoder) {
-        return stream.read(buf);
-    }
     let source = |space: &mut [u8]| Poll::Ready(stream.read(space));
-    now(pump::read(decoder, source, |plaintext| {
-        let len = plaintext.len().min(buf.len());
-        buf[..len].copy_from_slice(&plaintext[..len]);
-        len
-    }))
+    to_result(poll_io::read_into(decoder, source, buf))
 }
 
 fn flush(encoder: &mut Encoder, stream: &mut impl Write) -> io::Result<()> {
-    now(pump::drain(encoder, sink(stream)))?;
+    to_result(poll_io::drain(encoder, sink(stream)))?;
     stream.flush()
 }
 
@@ -66,7 +64,7 @@ fn sink(stream: &mut impl Write) -> impl FnMut(&[u8]) -> Polled<usize> {
     |bytes| Poll::Ready(stream.write(bytes))
 }
 
-fn now<T>(polled: Polled<T>) -> io::Result<T> {
+fn to_result<T>(polled: Polled<T>) -> io::Result<T> {
     match polled {
         Poll::Ready(result) => result,
         Poll::Pending => Err(io::ErrorKind::WouldBlock.into()),

@@ -5,11 +5,12 @@
 //! and go on reading and writing through that. If there is no layer, bytes pass unchanged.
 //!
 //! ```
+//! # use sasl_core as saslkit;
 //! use std::io::{self, BufReader, Write};
 //! use std::net::TcpStream;
 //!
-//! use sasl_core::Session;
-//! use sasl_core::layer::SaslStream;
+//! use saslkit::Session;
+//! use saslkit::layer::SaslStream;
 //!
 //! fn after_login(reader: BufReader<TcpStream>, session: &mut dyn Session) -> io::Result<()> {
 //!     // The first frame may have come in the same packet as the end of the login.
@@ -20,22 +21,23 @@
 //! ```
 //!
 //! A program that does its own I/O [splits](SecurityLayer::into_split) the layer into an
-//! [`Encoder`]
-//! and a [`Decoder`] instead.
+//! [`Encoder`] and a [`Decoder`] instead.
 
-#[cfg(feature = "tokio")]
-mod async_io;
 mod blocking;
 mod buffer;
-mod codec;
 mod decoder;
 mod encoder;
+#[cfg(feature = "futures-io")]
+mod futures_io;
+mod poll_io;
 mod protect;
-mod pump;
+mod security_layer;
 mod stream;
+#[cfg(feature = "tokio")]
+mod tokio_io;
 
-pub use codec::SecurityLayer;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 pub use protect::{Protect, Unprotect};
+pub use security_layer::SecurityLayer;
 pub use stream::{SaslReader, SaslStream, SaslWriter};

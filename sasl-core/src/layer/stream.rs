@@ -1,14 +1,15 @@
 //! A stream under a security layer, and its halves.
 
 use crate::error::{Error, Result};
-use crate::layer::codec::SecurityLayer;
 use crate::layer::decoder::Decoder;
 use crate::layer::encoder::Encoder;
+use crate::layer::security_layer::SecurityLayer;
 
 /// A stream whose traffic goes through a security layer, or passes unchanged if there is none.
 ///
-/// It is `Read + Write` when `S` is, and with the `tokio` feature `AsyncRead + AsyncWrite` when
-/// `S` is and is `Unpin`. No byte is lost or repeated by `WouldBlock` or by a cancelled future.
+/// It is `Read + Write` when `S` is. With the feature `tokio` or `futures-io`, it is that crate's
+/// `AsyncRead + AsyncWrite` when `S` is and is `Unpin`. No byte is lost or repeated by `WouldBlock`
+/// or by a cancelled future.
 ///
 /// Each write makes one frame and sends it at once, so gather small writes in a `BufWriter`. What
 /// a busy stream does not accept goes out with the next write, flush or read, so flush
@@ -25,7 +26,7 @@ pub struct SaslStream<S> {
     pub(super) encoder: Encoder,
     pub(super) decoder: Decoder,
     /// The task that waits for the stream to take more. Another's read must not displace it.
-    #[cfg(feature = "tokio")]
+    #[cfg(any(feature = "futures-io", feature = "tokio"))]
     pub(super) waiting_writer: Option<std::task::Waker>,
     ssf: Option<u32>,
 }
@@ -40,7 +41,7 @@ impl<S> SaslStream<S> {
             stream,
             encoder: Encoder::new(sender),
             decoder: Decoder::new(receiver, buffered),
-            #[cfg(feature = "tokio")]
+            #[cfg(any(feature = "futures-io", feature = "tokio"))]
             waiting_writer: None,
             ssf,
         }

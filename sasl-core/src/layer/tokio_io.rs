@@ -7,47 +7,32 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use crate::layer::decoder::Decoder;
 use crate::layer::encoder::Encoder;
-use crate::layer::pump::{self, Polled};
+use crate::layer::poll_io::{self, Polled};
 use crate::layer::stream::{SaslReader, SaslStream, SaslWriter};
 
 impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for SaslStream<S> {
     fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Polled<()> {
         let this = self.get_mut();
-        let writer = this.waiting_writer.as_ref();
-        if writer.is_none_or(|writer| writer.will_wake(cx.waker())) {
-            // The peer may wait for the end of our last frame. The next write reports any failure.
-            let _ = pump::drain(&mut this.encoder, sink(&mut this.stream, cx));
-        }
+        this.send_before_read(cx, |stream, cx, bytes| {
+            Pin::new(stream).poll_write(cx, bytes)
+        });
         read(&mut this.decoder, &mut this.stream, cx, buf)
     }
 }
 
 impl<S: AsyncWrite + Unpin> AsyncWrite for SaslStream<S> {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Polled<usize> {
-        self.writing(cx, |encoder, stream, cx| {
-            pump::write(encoder, sink(stream, cx), buf)
+        self.get_mut().poll_as_writer(cx, |encoder, stream, cx| {
+            poll_io::write(encoder, sink(stream, cx), buf)
         })
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
-        self.writing(cx, flush)
+        self.get_mut().poll_as_writer(cx, flush)
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
-        self.writing(cx, shutdown)
-    }
-}
-
-impl<S: Unpin> SaslStream<S> {
-    fn writing<T>(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        poll: impl FnOnce(&mut Encoder, &mut S, &mut Context<'_>) -> Polled<T>,
-    ) -> Polled<T> {
-        let this = self.get_mut();
-        let polled = poll(&mut this.encoder, &mut this.stream, cx);
-        this.waiting_writer = polled.is_pending().then(|| cx.waker().clone());
-        polled
+        self.get_mut().poll_as_writer(cx, shutdown)
     }
 }
 
@@ -61,7 +46,7 @@ impl<R: AsyncRead + Unpin> AsyncRead for SaslReader<R> {
 impl<W: AsyncWrite + Unpin> AsyncWrite for SaslWriter<W> {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Polled<usize> {
         let Self { stream, encoder } = self.get_mut();
-        pump::write(encoder, sink(stream, cx), buf)
+        poll_io::write(encoder, sink(stream, cx), buf)
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
@@ -85,7 +70,7 @@ fn read(
         return Poll::Ready(Ok(()));
     }
     let mut stream = Pin::new(stream);
-    if pump::is_transparent(decoder) {
+    if poll_io::is_transparent(decoder) {
         return stream.poll_read(cx, buf);
     }
     let source = |space: &mut [u8]| {
@@ -98,7 +83,7 @@ fn read(
         buf.put_slice(&plaintext[..len]);
         len
     };
-    pump::read(decoder, source, take).map_ok(drop)
+    poll_io::read(decoder, source, take).map_ok(drop)
 }
 
 fn flush(
@@ -106,7 +91,7 @@ fn flush(
     stream: &mut (impl AsyncWrite + Unpin),
     cx: &mut Context<'_>,
 ) -> Polled<()> {
-    ready!(pump::drain(encoder, sink(stream, cx)))?;
+    ready!(poll_io::drain(encoder, sink(stream, cx)))?;
     Pin::new(stream).poll_flush(cx)
 }
 
@@ -117,7 +102,7 @@ fn shutdown(
 ) -> Polled<()> {
     // A failed layer must not keep the connection open.
     if encoder.check().is_ok() {
-        ready!(pump::drain(encoder, sink(stream, cx)))?;
+        ready!(poll_io::drain(encoder, sink(stream, cx)))?;
     }
     Pin::new(stream).poll_shutdown(cx)
 }
