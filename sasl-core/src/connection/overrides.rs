@@ -13,6 +13,7 @@ use crate::error::Result;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Overrides {
     host: Option<String>,
+    any_host: bool,
     realm: Option<String>,
     user: Option<String>,
     mechanisms: Option<Vec<String>>,
@@ -54,6 +55,15 @@ impl Connection {
     #[must_use]
     pub fn with_host(self, host: impl Into<String>) -> Self {
         self.set(|it| it.host = Some(host.into()))
+    }
+
+    /// Makes a server take any host name in a login for its own, as Cyrus SASL does in DIGEST-MD5.
+    ///
+    /// This gives up a defence: another server with the same users can then relay here a login that
+    /// was meant for it. Prefer [`Builder::alias`](crate::Builder::alias).
+    #[must_use]
+    pub fn with_any_host(self) -> Self {
+        self.set(|it| it.any_host = true)
     }
 
     /// On a server, sets the realm of names that have no `@`. An empty one leaves the server's.
@@ -122,6 +132,10 @@ impl Connection {
     /// The policy that replaces the builder's.
     pub fn policy(&self) -> Option<&Policy> {
         self.overrides()?.policy.as_ref()
+    }
+
+    pub(crate) fn takes_any_host(&self) -> bool {
+        self.overrides().is_some_and(|it| it.any_host)
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -61,7 +61,8 @@ impl ServerContext<'_> {
         let mut names = aliases.chain([self.host()]);
         let address = || host.trim_matches(['[', ']']).parse().ok();
         let local = self.connection().local_addr();
-        names.any(|name| name.eq_ignore_ascii_case(host))
+        self.connection().takes_any_host()
+            || names.any(|name| name.eq_ignore_ascii_case(host))
             || local.is_some_and(|local| Some(local.ip().to_canonical()) == address())
     }
 
@@ -98,7 +99,10 @@ impl ServerContext<'_> {
             .exchange
             .exact_user(name)?
             .with_source(NameSource::Vouched);
-        let user = self.exchange.canonicalize(user, name, false).await?;
+        let user = self
+            .exchange
+            .canonicalize(user, name, authzid, false)
+            .await?;
         self.exchange.set_user(user.clone(), authzid)?;
         Ok(user)
     }
@@ -139,7 +143,10 @@ impl ServerContext<'_> {
             typed.into()
         };
         let user = self.exchange.typed_user(&name)?;
-        let user = self.exchange.canonicalize(user, typed, false).await?;
+        let user = self
+            .exchange
+            .canonicalize(user, typed, authzid, false)
+            .await?;
         self.exchange.set_user(user.clone(), authzid)?;
         self.exchange.wait_for_throttle().await?;
         Ok(user)

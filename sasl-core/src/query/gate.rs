@@ -122,6 +122,7 @@ impl Query for Authorize {
 pub struct Admit {
     pub(crate) user: Option<User>,
     pub(crate) identity: Option<User>,
+    pub(crate) authzid: Option<String>,
     pub(crate) context: LoginContext,
 }
 
@@ -144,6 +145,11 @@ impl Admit {
     /// The [identity](Self::identity), if it is an account.
     pub fn account(&self) -> Option<&str> {
         self.identity.as_ref()?.account()
+    }
+
+    /// The authzid exactly as the client sent it, even if it is the user's own name.
+    pub fn authzid(&self) -> Option<&str> {
+        self.authzid.as_deref()
     }
 
     /// The login that asks, with what its look-ups have attached.

@@ -78,6 +78,7 @@ pub struct Canonicalize {
     pub(crate) user: User,
     pub(crate) typed_name: String,
     pub(crate) is_authzid: bool,
+    pub(crate) authzid: Option<String>,
     pub(crate) context: LoginContext,
 }
 
@@ -100,6 +101,11 @@ impl Canonicalize {
     /// Whether it is the name that the user wants to act as, not the user's own.
     pub fn is_authzid(&self) -> bool {
         self.is_authzid
+    }
+
+    /// The authzid exactly as the client sent it, if it sent one. Nothing has judged it yet.
+    pub fn authzid(&self) -> Option<&str> {
+        self.authzid.as_deref()
     }
 
     /// The login that asks. What is attached for an authzid is dropped.

@@ -142,12 +142,14 @@ impl Exchange {
         &self,
         user: User,
         typed: &str,
+        authzid: &str,
         is_authzid: bool,
     ) -> Result<User> {
         let query = || Canonicalize {
             user: user.clone(),
             typed_name: typed.to_owned(),
             is_authzid,
+            authzid: (!authzid.is_empty()).then(|| authzid.to_owned()),
             context: match is_authzid {
                 true => self.context.for_other_identity(),
                 false => self.context.clone(),

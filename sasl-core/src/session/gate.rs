@@ -29,6 +29,7 @@ pub(super) async fn pass(exchange: &mut Exchange) -> Result<()> {
     let query = || Admit {
         user: user.cloned(),
         identity: identity.clone(),
+        authzid: exchange.properties.0.authzid.clone(),
         context: exchange.context.clone(),
     };
     if let Some(Admission::Refuse(why)) = exchange.config().callbacks.ask_optional(query).await? {
@@ -139,5 +140,6 @@ async fn resolve_account(exchange: &Exchange, user: &User, name: &str) -> Result
     let named = named.map_err(|cause| {
         Error::new(ErrorKind::NotAuthorized, "the authzid names no user").with_cause(cause)
     })?;
-    exchange.canonicalize(named, name, true).await
+    let authzid = exchange.properties.0.authzid.as_deref().unwrap_or_default();
+    exchange.canonicalize(named, name, authzid, true).await
 }

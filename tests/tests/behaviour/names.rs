@@ -108,3 +108,38 @@ fn every_spelling_of_an_authzid_is_judged_as_the_same_identity() {
         assert_eq!(session.properties().identity(), identity);
     }
 }
+
+#[test]
+fn canonicalize_and_admit_see_the_authzid_as_it_was_sent() {
+    use saslkit::Admission;
+    use saslkit::query::{Admit, Canonicalize};
+
+    for (sent, expected) in [("", None), ("ann", Some("ann")), (" ann", Some(" ann"))] {
+        let server = saslkit::server("ldap", HOST)
+            .answer::<VerifyPassword>(true)
+            .callback(move |query: Canonicalize| {
+                assert_eq!(query.authzid(), expected);
+                Ok(query.user().name().into())
+            })
+            .callback(move |query: Admit| {
+                assert_eq!(query.authzid(), expected);
+                Ok(Admission::Allow)
+            });
+        let server = server.build().unwrap();
+        let mut session = server.session(&Connection::tls(), "PLAIN").unwrap();
+        let message = format!("{sent}\0ann\0pw");
+        let _success = session.start(Some(message.as_bytes())).unwrap();
+        assert_eq!(session.properties().identity(), Some("ann"));
+    }
+}
+
+#[test]
+fn a_connection_can_take_any_host_for_its_own() {
+    let message = "n,,\x01host=other.test\x01auth=Bearer t\x01\x01";
+    let user = |connection| {
+        let login = login(&connection, "OAUTHBEARER", message).unwrap();
+        login.user().is_some()
+    };
+    assert!(!user(Connection::tls()));
+    assert!(user(Connection::tls().with_any_host()));
+}
