@@ -1,21 +1,27 @@
 //! Stored secrets, and the stores that answer a server's questions about its users.
 //!
 //! ```
-//! use mech_plain::Plain;
-//! use sasl_core::{Connection, Registry, Server};
-//! use sasl_store::{MemoryStore, ServerBuilderExt};
+//! # mod saslkit {
+//! #     pub use sasl_core::*;
+//! #     pub use sasl_store as store;
+//! #     pub mod prelude { pub use sasl_store::ServerBuilderExt; }
+//! #     pub fn server(service: &str, host: &str) -> Builder<Server> {
+//! #         Server::builder(service, host, Registry::new().with(mech_plain::Plain::new()))
+//! #     }
+//! # }
+//! use saslkit::Connection;
+//! use saslkit::prelude::*;
+//! use saslkit::store::MemoryStore;
 //!
 //! let users = MemoryStore::new().with_password("ann", "sesame")?;
-//! let server = Server::builder("imap", "mail.example.org", Registry::new().with(Plain::new()))
-//!     .store(users)
-//!     .build()?;
+//! let server = saslkit::server("imap", "mail.example.org").store(users).build()?;
 //!
 //! assert!(server.verify_password(&Connection::tls(), "ann", "sesame").is_ok());
 //! assert!(server.verify_password(&Connection::tls(), "ann", "guess").is_err());
-//! # Ok::<(), sasl_core::Error>(())
+//! # Ok::<(), saslkit::Error>(())
 //! ```
 //!
-//! | Users are in | Use | Feature |
+//! | Users are in | Use | Feature of `saslkit` |
 //! | --- | --- | --- |
 //! | the program | [`MemoryStore`] | |
 //! | a text file | [`UsersFile`] | |
@@ -23,15 +29,15 @@
 //! | Cyrus SASL's sasldb | `Sasldb` | `sasldb` |
 //! | PostgreSQL or MySQL, or a table that Cyrus SASL reads | `Sql` | `postgres`, `mysql` |
 //! | a file or a server, as the operator chooses | `Database` | `sqlite`, `postgres`, `mysql` |
-//! | an LDAP directory | `Ldap` | `ldap` |
+//! | an LDAP directory | `Ldap` | `ldap-store` |
 //! | PAM, or whatever else saslauthd checks | `Saslauthd` | `saslauthd` |
 //! | wherever Cyrus SASL's `APP.conf` says | `AppConf` | `app-conf` |
-//! | a table of your own | [`from_fn`], [`from_blocking_fn`], [`from_async_fn`] | |
+//! | a table of your own | [`from_fn`], [`from_blocking_fn`], [`from_async_fn`], [`from_fn_with_context`] and its kin | |
 //! | several places | [`Chain`] | |
 //! | anything else | your own [`Store`] | |
 //!
 //! [`Import`] and [`AutoTransition`] move users to SCRAM keys. The `hashes` feature reads the
-//! password hashes of other programs.
+//! password hashes of other programs, and a [`PasswordCache`] saves verifying them at each login.
 
 // Each back end uses its own part of what they share.
 #![cfg_attr(
@@ -76,15 +82,20 @@ pub use backend::net::Network;
 pub use backend::saslauthd::Saslauthd;
 #[cfg(feature = "sasldb")]
 pub use backend::sasldb::Sasldb;
-pub use backend::users_file::UsersFile;
+pub use backend::users_file::{ShadowExpiry, UsersFile, UsersFileBuilder};
 
 #[cfg(feature = "hashes")]
 pub use secret::PasswordHash;
 pub use secret::{Scheme, Secrets, StoredSecret};
 
 pub use store::attempt::{Attempt, Verdict};
+pub use store::cache::PasswordCache;
 pub use store::chain::Chain;
-pub use store::closure::{from_async_fn, from_blocking_fn, from_fn};
+pub use store::closure::{
+    from_async_fn, from_async_fn_with_context, from_blocking_fn, from_blocking_fn_with_context,
+    from_fn, from_fn_with_context,
+};
+pub use store::followed_file::FollowedFile;
 pub use store::import::{Import, ImportSummary, Omission};
 pub use store::profile::Profile;
 pub use store::responders::ServerBuilderExt;

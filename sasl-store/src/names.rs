@@ -1,5 +1,6 @@
 //! How the names in a store match a server's users.
 
+use foldhash::HashMap;
 use sasl_core::{Result, User};
 
 use crate::error::invalid;
@@ -13,6 +14,12 @@ pub(crate) fn parse(name: &str, default_realm: Option<&str>) -> Result<User> {
 /// server's own realm. An entry under the qualified name comes first.
 pub(crate) fn unqualified(user: &User) -> Option<&str> {
     (user.name().len() < user.qualified_name().len()).then(|| user.name())
+}
+
+/// A user's entry in a table by qualified name.
+pub(crate) fn find<'a, T>(entries: &'a HashMap<Box<str>, T>, user: &User) -> Option<&'a T> {
+    let qualified = entries.get(user.qualified_name());
+    qualified.or_else(|| entries.get(unqualified(user)?))
 }
 
 /// The user of an entry that keeps the two parts apart. An empty realm is none.

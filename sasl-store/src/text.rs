@@ -51,11 +51,6 @@ impl Line<'_> {
     pub(crate) fn error(&self, problem: impl Display) -> Error {
         error_at(self.path, self.number, problem)
     }
-
-    /// Logs a warning that starts with `file:line`.
-    pub(crate) fn warn(&self, problem: impl Display) {
-        tracing::warn!(target: "saslkit::store", "{}", self.error(problem));
-    }
 }
 
 impl TextFile {

@@ -1,7 +1,6 @@
 //! Users held in memory.
 
 use std::borrow::Cow;
-use std::collections::hash_map::Entry;
 use std::fmt;
 
 use foldhash::HashMap;
@@ -16,13 +15,14 @@ use crate::store::profile::Profile;
 /// A fixed set of users. A name without `@` belongs to the server's realm.
 ///
 /// ```
-/// use sasl_store::{MemoryStore, Secrets};
+/// # mod saslkit { pub use sasl_core::*; pub use sasl_store as store; }
+/// use saslkit::store::{MemoryStore, Secrets};
 ///
 /// let bob: Secrets = "{PLAIN}hunter2".parse()?;
 /// let users = MemoryStore::new()
 ///     .with_password("ann", "sesame")?
 ///     .with_secrets("bob@example.net", bob)?;
-/// # Ok::<(), sasl_core::Error>(())
+/// # Ok::<(), saslkit::Error>(())
 /// ```
 #[derive(Clone, Default)]
 pub struct MemoryStore {
@@ -54,21 +54,13 @@ impl MemoryStore {
     ///
     /// [`Config`](sasl_core::ErrorKind::Config) for a name that is invalid or already there.
     pub fn with_secrets(mut self, name: &str, secrets: impl Into<Secrets>) -> Result<Self> {
-        self.insert(&names::parse(name, None)?, secrets.into())?;
-        Ok(self)
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.users.is_empty()
-    }
-
-    pub(crate) fn insert(&mut self, user: &User, secrets: Secrets) -> Result<()> {
-        match self.users.entry(user.qualified_name().into()) {
-            Entry::Occupied(_) => Err(invalid(format!("{user:?} is there twice; keep one"))),
-            Entry::Vacant(entry) => {
-                entry.insert(secrets);
-                Ok(())
-            }
+        let user = names::parse(name, None)?;
+        match self
+            .users
+            .insert(user.qualified_name().into(), secrets.into())
+        {
+            Some(_) => Err(invalid(format!("{user:?} is there twice; keep one"))),
+            None => Ok(self),
         }
     }
 }
@@ -78,11 +70,8 @@ impl Store for MemoryStore {
         self.users.values().collect()
     }
 
-    #[inline]
-    fn lookup(&self, user: &User) -> impl Future<Output = Result<Option<Cow<'_, Secrets>>>> {
-        let qualified = self.users.get(user.qualified_name());
-        let found = qualified.or_else(|| self.users.get(names::unqualified(user)?));
-        std::future::ready(Ok(found.map(Cow::Borrowed)))
+    async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
+        Ok(names::find(&self.users, user).map(Cow::Borrowed))
     }
 }
 

@@ -23,7 +23,17 @@ pub(super) fn from_base64(text: &str) -> Result<Secret> {
     bytes.map_err(|_| invalid("the secret is not valid base64; was it cut short?"))
 }
 
-pub(super) fn from_hex<const N: usize>(text: &str) -> Result<Zeroizing<[u8; N]>> {
+pub(super) fn from_hex(text: &str) -> Result<Secret> {
+    let bytes = hex::decode(text).map(Secret::from);
+    bytes.map_err(|_| invalid("the secret is not valid hex; was it cut short?"))
+}
+
+/// Whether a line or a column could not carry this character in a secret.
+pub(super) fn needs_encoding(c: char) -> bool {
+    c == ':' || c.is_whitespace() || c.is_control()
+}
+
+pub(super) fn key_from_hex<const N: usize>(text: &str) -> Result<Zeroizing<[u8; N]>> {
     let mut bytes = Zeroizing::new([0; N]);
     hex::decode_to_slice(text, &mut *bytes)
         .map_err(|_| invalid(format!("the key must be {} hex digits", 2 * N)))?;

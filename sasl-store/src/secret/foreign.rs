@@ -1,17 +1,58 @@
-//! Password fields that other programs fill, where a clear password has no mark.
+//! Password fields that other programs fill.
+
+use std::sync::Once;
 
 use sasl_core::{Result, Secret};
 
+use super::hash_name::is_des_crypt;
 use super::scheme::Scheme;
 use super::set::Secrets;
+use crate::error::invalid;
 
 /// What Solaris and the BSDs put in place of a hash, or before it.
 const LOCKS: [&str; 3] = ["*LK*", "*NP*", "*LOCKED*"];
+/// How Django's hashes start.
+const DJANGO: [&str; 6] = [
+    "argon2$argon2",
+    "bcrypt$$2",
+    "bcrypt_sha256$",
+    "pbkdf2_sha1$",
+    "pbkdf2_sha256$",
+    "scrypt$",
+];
 
-/// Reads a column or an attribute.
+impl Secrets {
+    /// Reads a field that holds a hash and never a clear password, as in the shadow file.
+    ///
+    /// The hash may be bare, as crypt(3) writes it, or follow its `{SCHEME}`. A field that is
+    /// empty, is `x`, or starts with `*` or `!` gives no secret, which locks the user.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](sasl_core::ErrorKind::Config) for anything else, and for a hash that is damaged,
+    /// too costly or of an unknown kind.
+    pub fn from_crypt(field: &str) -> Result<Self> {
+        let field = field.trim();
+        if is_lock(field) || field == "x" {
+            return Ok(Self::default());
+        }
+        let not_a_hash = || invalid("the field must hold a password hash, and does not");
+        if !is_marked(field) && !is_des_crypt(field) {
+            return Err(not_a_hash());
+        }
+        let secrets = parse_marked(field)?;
+        match secrets.get(Scheme::Plain) {
+            Some(_) => Err(not_a_hash()),
+            None => Ok(secrets),
+        }
+    }
+}
+
+/// Reads a column or an attribute in which a clear password has no mark.
 ///
 /// Whatever looks like a hash or a lock is never taken for a clear password, or anyone who had seen
-/// or could guess it would log in by sending it.
+/// or could guess it would log in by sending it. A bare DES-crypt hash is the exception: a quarter
+/// of all passwords of 13 letters and digits have its form.
 pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
     let text = String::from_utf8_lossy(value);
     let text = zeroize::Zeroizing::new(text.into_owned());
@@ -22,20 +63,35 @@ pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
         let digits = text.strip_prefix(mark).filter(|digits| digits.len() == len);
         digits.is_some_and(|digits| digits.bytes().all(|b| b.is_ascii_hexdigit()))
     };
-    if unlocked.is_empty()
-        || (locked && is_marked(unlocked))
+    if (locked && (is_marked(unlocked) || is_des_crypt(unlocked)))
+        || is_lock(unlocked)
         || LOCKS.iter().any(|lock| text.starts_with(lock))
         || is_hex("md5", 32)
         || is_hex("*", 40)
     {
         return Ok(Secrets::default());
     }
-    if !is_marked(unlocked) {
-        return Ok(Secrets::password(Secret::from(value)));
+    if is_marked(unlocked) {
+        return parse_marked(&text);
     }
-    // A marked clear password may have spaces of its own.
+    if is_des_crypt(&text) {
+        warn_of_des_crypt();
+    }
+    Ok(Secrets::password(Secret::from(value)))
+}
+
+/// Whether a field for a hash says that the user has no password.
+pub(crate) fn is_lock(field: &str) -> bool {
+    let hash = after_crypt_scheme(field).unwrap_or(field);
+    hash.is_empty() || hash.starts_with(['*', '!'])
+}
+
+/// Reads one secret, or several with spaces between. A clear password may have spaces of its own.
+fn parse_marked(text: &str) -> Result<Secrets> {
     match text.parse::<Secrets>() {
-        Ok(one) if one.get(Scheme::Plain).is_some() || !unlocked.contains([' ', '\n']) => Ok(one),
+        Ok(one) if one.get(Scheme::Plain).is_some() || !text.trim().contains([' ', '\n']) => {
+            Ok(one)
+        }
         whole => {
             let several: Result<Secrets> = text.split_ascii_whitespace().map(str::parse).collect();
             several.or(whole)
@@ -43,7 +99,14 @@ pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
     }
 }
 
-/// Whether the text starts with `{SCHEME}`, `$id$` or `SCRAM-…$`.
+/// What follows `{CRYPT}`, `{SHA512-CRYPT}` or the like.
+fn after_crypt_scheme(text: &str) -> Option<&str> {
+    let (scheme, rest) = text.strip_prefix('{')?.split_once('}')?;
+    let kind = scheme.rsplit('-').next()?;
+    kind.eq_ignore_ascii_case("CRYPT").then_some(rest)
+}
+
+/// Whether the text starts with `{SCHEME}`, `$id$` or `SCRAM-…$`, or as Django's hashes do.
 fn is_marked(text: &str) -> bool {
     let is_name = |name: &str| {
         let allowed = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
@@ -53,4 +116,18 @@ fn is_marked(text: &str) -> bool {
     let scheme = text.split_once('$').map(|(name, _)| name.trim_end());
     between('{', '}').or(between('$', '$')).is_some_and(is_name)
         || scheme.is_some_and(|name| name.starts_with("SCRAM-") || Scheme::named(name).is_some())
+        || text.starts_with("$md5,rounds=")
+        || DJANGO.iter().any(|start| text.starts_with(start))
+}
+
+/// The warning names no user, as it would tell something of that user's password.
+fn warn_of_des_crypt() {
+    static WARNED: Once = Once::new();
+    WARNED.call_once(|| {
+        tracing::warn!(
+            target: "saslkit::store",
+            "a value that has the form of a DES-crypt hash is taken as a clear password; if such \
+             values are hashes, put {{CRYPT}} before them or set `password_format: crypt`"
+        );
+    });
 }

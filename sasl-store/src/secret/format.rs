@@ -7,11 +7,13 @@ use mech_scram::{Hash, StoredKeys};
 use sasl_core::{Error, Result, Secret};
 use zeroize::Zeroizing;
 
-use super::encoding::{from_base64, from_hex, join, to_base64, to_hex};
-use super::hash_name::HashName;
+use super::encoding::{
+    from_base64, from_hex, join, key_from_hex, needs_encoding, to_base64, to_hex,
+};
+use super::hash_name::{HashName, is_des_crypt};
 use super::scheme::Scheme;
 use super::stored::StoredSecret;
-use crate::error::{check_password, invalid};
+use crate::error::{Unsupported, check_password, invalid};
 
 /// The longest secret as text, in bytes.
 const MAX_LEN: usize = 32 * 1024;
@@ -60,7 +62,7 @@ impl FromStr for StoredSecret {
         {
             return parse_rfc5803(hash, value);
         }
-        if text.starts_with('$') {
+        if text.starts_with('$') || is_des_crypt(text) {
             return parse_hash("CRYPT", text);
         }
         Err(invalid(
@@ -71,7 +73,32 @@ impl FromStr for StoredSecret {
 
 fn parse_braced(name: &str, value: &str) -> Result<StoredSecret> {
     let name = name.to_ascii_uppercase();
-    if let Some(hash) = Scheme::named(&name).and_then(Scheme::hash) {
+    match name.rsplit_once('.') {
+        Some((name, "B64" | "BASE64")) => parse_decoded(name, from_base64(value)?),
+        Some((name, "HEX")) => parse_decoded(name, from_hex(value)?),
+        _ => parse_value(&name, value),
+    }
+}
+
+/// Dovecot's suffix replaces the usual encoding of a key or a digest, and wraps any other text.
+fn parse_decoded(name: &str, bytes: Secret) -> Result<StoredSecret> {
+    let is_md5_crypt = name == "MD5" && bytes.expose().len() != 16;
+    match name {
+        "PLAIN" | "CLEAR" | "CLEARTEXT" => parse_plain(bytes),
+        "DIGEST-MD5" | "CRAM-MD5" | "HMAC-MD5" => parse_value(name, &to_hex(bytes.expose())),
+        _ if HashName::of_digest(name).is_some() && !is_md5_crypt => {
+            parse_value(name, &to_base64(bytes.expose()))
+        }
+        _ => match str::from_utf8(bytes.expose()) {
+            Ok(text) => parse_value(name, text),
+            Err(_) => Err(invalid("the decoded secret is not text").with_cause(Unsupported)),
+        },
+    }
+}
+
+/// `name` is in capitals.
+fn parse_value(name: &str, value: &str) -> Result<StoredSecret> {
+    if let Some(hash) = Scheme::named(name).and_then(Scheme::hash) {
         // GNU SASL may add the salted password, which is as good as the password to a client.
         return match value.split(',').collect::<Vec<_>>()[..] {
             [count, salt, stored, server] | [count, salt, stored, server, _] => {
@@ -80,16 +107,15 @@ fn parse_braced(name: &str, value: &str) -> Result<StoredSecret> {
             _ => Err(invalid("SCRAM keys are count,salt,StoredKey,ServerKey")),
         };
     }
-    match name.as_str() {
+    match name {
         "PLAIN" | "CLEAR" | "CLEARTEXT" => parse_plain(value.into()),
-        "PLAIN.B64" | "PLAIN.BASE64" => parse_plain(from_base64(value)?),
         "DIGEST-MD5" => Ok(StoredSecret::DigestMd5(mech_digest_md5::Key::from_bytes(
-            *from_hex(value)?,
+            *key_from_hex(value)?,
         ))),
         "CRAM-MD5" | "HMAC-MD5" => Ok(StoredSecret::CramMd5(mech_cram_md5::Key::from_bytes(
-            *from_hex(value)?,
+            *key_from_hex(value)?,
         ))),
-        _ => parse_hash(&name, value),
+        _ => parse_hash(name, value),
     }
 }
 
@@ -100,7 +126,7 @@ fn parse_hash(scheme: &str, value: &str) -> Result<StoredSecret> {
 
 #[cfg(not(feature = "hashes"))]
 fn parse_hash(scheme: &str, value: &str) -> Result<StoredSecret> {
-    let name = HashName::of(scheme, value)?.scheme();
+    let name = HashName::of(scheme, value)?.title();
     let text = format!("a {name} hash needs the `hashes` feature of saslkit");
     Err(invalid(text))
 }
@@ -141,10 +167,6 @@ fn write_scram(keys: &StoredKeys, marks: [&str; 5]) -> Zeroizing<String> {
     let fields = [keys.hash().mechanism(), &count, &salt, &stored, &server];
     let pairs: [_; 5] = std::array::from_fn(|i| [marks[i], fields[i]]);
     join(pairs.as_flattened())
-}
-
-fn needs_encoding(c: char) -> bool {
-    c == ':' || c.is_whitespace() || c.is_control()
 }
 
 #[cfg(all(test, not(feature = "hashes")))]

@@ -7,9 +7,16 @@ use crate::error::{Unsupported, invalid};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum HashName {
     Argon2,
+    Yescrypt,
+    Scrypt,
     Bcrypt,
     Sha256Crypt,
     Sha512Crypt,
+    Md5Crypt,
+    /// Apache's variant of MD5-crypt.
+    Apr1,
+    DesCrypt,
+    Pbkdf2(Pbkdf2Form),
     /// One round over the password, then over the salt if there is one.
     Digest {
         algorithm: Algorithm,
@@ -18,7 +25,18 @@ pub(super) enum HashName {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pbkdf2Form {
+    Dovecot,
+    Sha1,
+    Sha256,
+    Sha512,
+    /// The older form of 389 Directory Server.
+    Packed389,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Algorithm {
+    Md4,
     Md5,
     Sha1,
     Sha256,
@@ -26,48 +44,67 @@ pub(super) enum Algorithm {
     Sha512,
 }
 
-/// The plain and the salted scheme of each algorithm.
-const DIGESTS: [(Algorithm, [&str; 2]); 5] = [
-    (Algorithm::Md5, ["LDAP-MD5", "SMD5"]),
-    (Algorithm::Sha1, ["SHA", "SSHA"]),
-    (Algorithm::Sha256, ["SHA256", "SSHA256"]),
-    (Algorithm::Sha384, ["SHA384", "SSHA384"]),
-    (Algorithm::Sha512, ["SHA512", "SSHA512"]),
+/// Each digest's scheme, its algorithm, and whether it has a salt.
+const DIGESTS: [(&str, Algorithm, bool); 11] = [
+    ("PLAIN-MD4", Algorithm::Md4, false),
+    ("LDAP-MD5", Algorithm::Md5, false),
+    ("SMD5", Algorithm::Md5, true),
+    ("SHA", Algorithm::Sha1, false),
+    ("SSHA", Algorithm::Sha1, true),
+    ("SHA256", Algorithm::Sha256, false),
+    ("SSHA256", Algorithm::Sha256, true),
+    ("SHA384", Algorithm::Sha384, false),
+    ("SSHA384", Algorithm::Sha384, true),
+    ("SHA512", Algorithm::Sha512, false),
+    ("SSHA512", Algorithm::Sha512, true),
 ];
 
 impl HashName {
     /// `scheme` is in capitals.
     pub(super) fn of(scheme: &str, value: &str) -> Result<Self> {
-        let scheme = match scheme {
+        let form = match scheme {
             "CRYPT" | "BLF-CRYPT" | "SHA256-CRYPT" | "SHA512-CRYPT" | "MD5-CRYPT" | "DES-CRYPT"
             | "ARGON2" | "ARGON2I" | "ARGON2ID" => return Self::of_crypt(value),
             // Dovecot means MD5-crypt by it, and OpenLDAP a bare digest.
             "MD5" if value.starts_with('$') => return Self::of_crypt(value),
+            "PBKDF2" if value.starts_with('$') => Pbkdf2Form::Dovecot,
+            "PBKDF2" | "PBKDF2-SHA1" => Pbkdf2Form::Sha1,
+            "PBKDF2-SHA256" => Pbkdf2Form::Sha256,
+            "PBKDF2-SHA512" => Pbkdf2Form::Sha512,
+            "PBKDF2_SHA256" => Pbkdf2Form::Packed389,
+            _ => {
+                let unknown = || invalid("the secret's scheme is unknown").with_cause(Unsupported);
+                return Self::of_digest(scheme).ok_or_else(unknown);
+            }
+        };
+        Ok(Self::Pbkdf2(form))
+    }
+
+    pub(super) fn of_digest(scheme: &str) -> Option<Self> {
+        let scheme = match scheme {
             "MD5" | "PLAIN-MD5" => "LDAP-MD5",
             "SHA1" => "SHA",
             other => other,
         };
-        let found = DIGESTS.iter().find(|(_, names)| names.contains(&scheme));
-        match found {
-            Some(&(algorithm, [_, salted])) => Ok(Self::Digest {
-                algorithm,
-                salted: scheme == salted,
-            }),
-            None => Err(invalid("the secret's scheme is unknown").with_cause(Unsupported)),
-        }
+        let &(_, algorithm, salted) = DIGESTS.iter().find(|(name, ..)| *name == scheme)?;
+        Some(Self::Digest { algorithm, salted })
     }
 
     fn of_crypt(value: &str) -> Result<Self> {
         let id = value.strip_prefix('$').and_then(|v| v.split('$').next());
         let kind = match id {
             Some("argon2i" | "argon2d" | "argon2id") => return Ok(Self::Argon2),
+            Some("y") => return Ok(Self::Yescrypt),
+            Some("7") => return Ok(Self::Scrypt),
             Some("2a" | "2b" | "2y") => return Ok(Self::Bcrypt),
             Some("5") => return Ok(Self::Sha256Crypt),
             Some("6") => return Ok(Self::Sha512Crypt),
-            Some("1") => "MD5-crypt",
-            Some("y") => "yescrypt",
-            Some(_) => "an unknown kind of crypt",
-            None => "DES-crypt, or damaged",
+            Some("1") => return Ok(Self::Md5Crypt),
+            Some("apr1") => return Ok(Self::Apr1),
+            None if is_des_crypt(value) => return Ok(Self::DesCrypt),
+            Some("gy") => "GOST yescrypt",
+            Some("3") => "an NT hash",
+            Some(_) | None => "damaged, or an unknown kind of crypt",
         };
         Err(invalid(format!("the hash is {kind}")).with_cause(Unsupported))
     }
@@ -76,12 +113,49 @@ impl HashName {
     pub(super) fn scheme(self) -> &'static str {
         match self {
             Self::Argon2 => "ARGON2",
+            Self::Yescrypt | Self::Scrypt | Self::Apr1 | Self::DesCrypt => "CRYPT",
             Self::Bcrypt => "BLF-CRYPT",
             Self::Sha256Crypt => "SHA256-CRYPT",
             Self::Sha512Crypt => "SHA512-CRYPT",
+            Self::Md5Crypt => "MD5-CRYPT",
+            Self::Pbkdf2(Pbkdf2Form::Dovecot) => "PBKDF2",
+            Self::Pbkdf2(Pbkdf2Form::Sha1) => "PBKDF2-SHA1",
+            Self::Pbkdf2(Pbkdf2Form::Sha256) => "PBKDF2-SHA256",
+            Self::Pbkdf2(Pbkdf2Form::Sha512) => "PBKDF2-SHA512",
+            Self::Pbkdf2(Pbkdf2Form::Packed389) => "PBKDF2_SHA256",
             Self::Digest { algorithm, salted } => {
-                DIGESTS[algorithm as usize].1[usize::from(salted)]
+                let found = DIGESTS
+                    .iter()
+                    .find(|row| (row.1, row.2) == (algorithm, salted));
+                found.map_or("", |(scheme, ..)| scheme)
             }
         }
     }
+
+    /// The name for messages, which no other kind of hash has.
+    pub(super) fn title(self) -> &'static str {
+        match self {
+            Self::Argon2 => "Argon2",
+            Self::Yescrypt => "yescrypt",
+            Self::Scrypt => "scrypt",
+            Self::Bcrypt => "bcrypt",
+            Self::Sha256Crypt => "SHA256-crypt",
+            Self::Sha512Crypt => "SHA512-crypt",
+            Self::Md5Crypt => "MD5-crypt",
+            Self::Apr1 => "apr1",
+            Self::DesCrypt => "DES-crypt",
+            Self::Pbkdf2(_) | Self::Digest { .. } => self.scheme(),
+        }
+    }
+}
+
+/// Whether the text has the form of DES-crypt, which has no mark of its own: 13 digits of crypt's
+/// base64, the last of which has two bits to spare.
+pub(crate) fn is_des_crypt(text: &str) -> bool {
+    text.len() == 13 && is_crypt_base64(text) && text.ends_with(|c| ".26AEIMQUYcgkosw".contains(c))
+}
+
+pub(super) fn is_crypt_base64(text: &str) -> bool {
+    text.bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || byte == b'.' || byte == b'/')
 }

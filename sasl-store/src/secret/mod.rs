@@ -13,6 +13,7 @@ mod stored;
 
 #[cfg(feature = "hashes")]
 pub use hash::PasswordHash;
+pub(crate) use hash_name::is_des_crypt;
 pub(crate) use scheme::Cost;
 pub use scheme::Scheme;
 pub use set::Secrets;

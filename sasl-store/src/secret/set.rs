@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use mech_scram::StoredKeys;
 use sasl_core::{Error, Result, Secret, User};
@@ -11,12 +12,18 @@ use super::scheme::Scheme;
 use super::stored::StoredSecret;
 
 /// All that a store keeps for one user: the forms of one password. With none, the user is known
-/// but can't log in.
+/// but locked, and can't log in by any mechanism.
 ///
 /// Make it from a [clear password](Self::password), by parsing one secret's text, or by collecting
-/// [`StoredSecret`]s.
+/// [`StoredSecret`]s. For a user who has several passwords, see [`any_of`](Self::any_of).
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Secrets(Box<[StoredSecret]>);
+pub struct Secrets(Arc<[Forms]>);
+
+/// The forms of one password, of which there is at least one.
+type Forms = Box<[StoredSecret]>;
+
+/// Each password that counts adds to the work of a refusal.
+const MAX_PASSWORDS: usize = 32;
 
 impl Secrets {
     /// A clear password, which serves every mechanism.
@@ -39,12 +46,22 @@ impl Secrets {
                 secrets.extend(others.map(StoredSecret::DigestMd5));
             }
         }
-        Ok(Self(secrets.into()))
+        Ok(secrets.into_iter().collect())
+    }
+
+    /// Gives a user several passwords, as LDAP's `userPassword` can. The first 32 count.
+    ///
+    /// PLAIN and LOGIN accept each of them. SCRAM, CRAM-MD5 and DIGEST-MD5 use only the first
+    /// secret that serves them. A [`WritableStore`](crate::WritableStore) keeps one password for a
+    /// user, so don't write the result to one.
+    pub fn any_of(passwords: impl IntoIterator<Item = Self>) -> Self {
+        let all = passwords.into_iter().flat_map(|secrets| secrets.0.to_vec());
+        Self(all.take(MAX_PASSWORDS).collect())
     }
 
     /// Each secret.
     pub fn iter(&self) -> impl Iterator<Item = &StoredSecret> {
-        self.0.iter()
+        self.0.iter().flatten()
     }
 
     /// Whether there is no secret.
@@ -79,7 +96,7 @@ impl Secrets {
         &self,
         query: &mech_digest_md5::LookupKey,
     ) -> Option<&mech_digest_md5::Key> {
-        let mut keys = self.0.iter().filter_map(|secret| match secret {
+        let mut keys = self.0.iter().flatten().filter_map(|secret| match secret {
             StoredSecret::DigestMd5(key) => Some(key),
             _ => None,
         });
@@ -89,15 +106,30 @@ impl Secrets {
         exact.or_else(|| keys.next())
     }
 
-    /// The one secret that PLAIN and LOGIN verify against.
-    pub(crate) fn verifier(&self) -> Option<&StoredSecret> {
-        self.iter().min_by_key(|secret| match secret.scheme() {
+    /// The secrets that PLAIN and LOGIN verify against: one for each password.
+    pub(crate) fn verifiers(&self) -> impl Iterator<Item = &StoredSecret> {
+        let rank = |secret: &&StoredSecret| match secret.scheme() {
             Some(Scheme::Plain) => 0,
             Some(Scheme::ScramSha256) => 1,
             Some(Scheme::ScramSha1 | Scheme::ScramSha512) => 2,
             None => 3,
             Some(Scheme::CramMd5) => 4,
             Some(Scheme::DigestMd5) => 5,
+        };
+        let passwords = self.0.iter();
+        passwords.filter_map(move |forms| forms.iter().min_by_key(rank))
+    }
+
+    /// The first password's verifier.
+    pub(crate) fn verifier(&self) -> Option<&StoredSecret> {
+        self.verifiers().next()
+    }
+
+    /// Whether no mechanism could log the user in with these secrets.
+    pub(crate) fn is_locked(&self) -> bool {
+        self.iter().all(|secret| match secret {
+            StoredSecret::Plain(password) => !password.is_valid_password(),
+            _ => false,
         })
     }
 }
@@ -112,7 +144,7 @@ impl FromStr for Secrets {
 
 impl From<StoredSecret> for Secrets {
     fn from(secret: StoredSecret) -> Self {
-        Self([secret].into())
+        Self::from_iter([secret])
     }
 }
 
@@ -124,6 +156,7 @@ impl From<StoredKeys> for Secrets {
 
 impl FromIterator<StoredSecret> for Secrets {
     fn from_iter<I: IntoIterator<Item = StoredSecret>>(secrets: I) -> Self {
-        Self(secrets.into_iter().collect())
+        let forms: Forms = secrets.into_iter().collect();
+        Self([forms].into_iter().filter(|f| !f.is_empty()).collect())
     }
 }

@@ -11,11 +11,13 @@ use crate::error::check_password;
 
 /// A password, or something derived from one. PLAIN and LOGIN can verify against any of them.
 ///
-/// It parses from the forms that Dovecot, Cyrus SASL, GNU SASL, OpenLDAP and PostgreSQL write.
+/// It parses from the forms that Dovecot, Cyrus SASL, GNU SASL, OpenLDAP, 389 Directory Server,
+/// PostgreSQL, `htpasswd` and crypt(3) write.
 ///
 /// ```
-/// use sasl_core::User;
-/// use sasl_store::{Scheme, StoredSecret};
+/// # mod saslkit { pub use sasl_core::*; pub use sasl_store as store; }
+/// use saslkit::User;
+/// use saslkit::store::{Scheme, StoredSecret};
 ///
 /// let ann = User::new("ann", None)?;
 /// let secret = StoredSecret::derive(Scheme::ScramSha256, &ann, &"sesame".into())?;
@@ -23,7 +25,7 @@ use crate::error::check_password;
 /// let text = secret.expose_text();
 /// assert!(text.starts_with("{SCRAM-SHA-256}16384,"));
 /// assert!(text.parse::<StoredSecret>()?.verify(&ann, &"sesame".into()));
-/// # Ok::<(), sasl_core::Error>(())
+/// # Ok::<(), saslkit::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -87,10 +89,12 @@ impl StoredSecret {
         }
     }
 
-    pub(crate) fn is_bcrypt(&self) -> bool {
+    /// Whether the password would also pass with another ending, as a long one does with bcrypt.
+    #[cfg_attr(not(feature = "hashes"), allow(unused_variables))]
+    pub(crate) fn ignores_part_of(&self, password: &Secret) -> bool {
         match self {
             #[cfg(feature = "hashes")]
-            Self::Hash(hash) => hash.is_bcrypt(),
+            Self::Hash(hash) => hash.ignores_part_of(password),
             _ => false,
         }
     }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use sasl_core::task::BoxFuture;
-use sasl_core::{Result, User};
+use sasl_core::{LoginContext, Result, User};
 
 use crate::secret::Secrets;
 use crate::store::Store;
@@ -19,15 +19,16 @@ use crate::store::profile::Profile;
 /// DIGEST-MD5.
 ///
 /// ```no_run
-/// use sasl_store::{Chain, UsersFile};
+/// # mod saslkit { pub use sasl_core::*; pub use sasl_store as store; }
+/// use saslkit::store::{Chain, UsersFile};
 ///
 /// let users = Chain::new()
 ///     .with(UsersFile::open("staff")?)
 ///     .with(UsersFile::open("guests")?);
-/// # Ok::<(), sasl_core::Error>(())
+/// # Ok::<(), saslkit::Error>(())
 /// ```
 #[derive(Clone, Default)]
-pub struct Chain(Vec<Arc<dyn Link>>);
+pub struct Chain(Vec<Arc<dyn DynStore>>);
 
 impl Chain {
     /// A chain that knows nobody.
@@ -41,26 +42,38 @@ impl Chain {
         self.0.push(Arc::new(store));
         self
     }
-}
 
-impl Store for Chain {
-    fn profile(&self) -> Profile {
-        let profiles = self.0.iter().map(|link| link.describe());
-        profiles.fold(Profile::new(), Profile::merge)
-    }
-
-    async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
-        for link in &self.0 {
-            if let Some(secrets) = link.find(user).await? {
+    async fn find(&self, user: &User, context: Option<&LoginContext>) -> Found<'_> {
+        for store in &self.0 {
+            if let Some(secrets) = store.dyn_lookup(user, context).await? {
                 return Ok(Some(secrets));
             }
         }
         Ok(None)
     }
+}
+
+impl Store for Chain {
+    fn profile(&self) -> Profile {
+        let profiles = self.0.iter().map(|store| store.dyn_profile());
+        profiles.reduce(Profile::merge).unwrap_or_default()
+    }
+
+    async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
+        self.find(user, None).await
+    }
+
+    async fn lookup_with_context(
+        &self,
+        user: &User,
+        context: &LoginContext,
+    ) -> Result<Option<Cow<'_, Secrets>>> {
+        self.find(user, Some(context)).await
+    }
 
     async fn verify(&self, attempt: &Attempt<'_>) -> Result<Verdict> {
-        for link in &self.0 {
-            match link.judge(attempt).await? {
+        for store in &self.0 {
+            match store.dyn_verify(attempt).await? {
                 Verdict::UnknownUser => {}
                 verdict => return Ok(verdict),
             }
@@ -68,8 +81,17 @@ impl Store for Chain {
         Ok(Verdict::UnknownUser)
     }
 
+    async fn is_locked(&self, user: &User, context: &LoginContext) -> Result<Option<bool>> {
+        for store in &self.0 {
+            if let Some(locked) = store.dyn_is_locked(user, context).await? {
+                return Ok(Some(locked));
+            }
+        }
+        Ok(None)
+    }
+
     fn needs_runtime(&self) -> bool {
-        self.0.iter().any(|link| link.is_async())
+        self.0.iter().any(|store| store.dyn_needs_runtime())
     }
 }
 
@@ -81,29 +103,57 @@ impl fmt::Debug for Chain {
 }
 
 /// [`Store`] in a form that can stand behind a pointer.
-trait Link: Send + Sync {
-    fn describe(&self) -> Profile;
-    fn find<'a: 'b, 'b>(&'a self, user: &'b User) -> BoxFuture<'b, Found<'a>>;
-    fn judge<'a>(&'a self, attempt: &'a Attempt<'_>) -> BoxFuture<'a, Result<Verdict>>;
-    fn is_async(&self) -> bool;
+trait DynStore: Send + Sync {
+    fn dyn_profile(&self) -> Profile;
+
+    fn dyn_lookup<'a: 'b, 'b>(
+        &'a self,
+        user: &'b User,
+        context: Option<&'b LoginContext>,
+    ) -> BoxFuture<'b, Found<'a>>;
+
+    fn dyn_verify<'a>(&'a self, attempt: &'a Attempt<'_>) -> BoxFuture<'a, Result<Verdict>>;
+
+    fn dyn_is_locked<'a>(
+        &'a self,
+        user: &'a User,
+        context: &'a LoginContext,
+    ) -> BoxFuture<'a, Result<Option<bool>>>;
+
+    fn dyn_needs_runtime(&self) -> bool;
 }
 
 type Found<'a> = Result<Option<Cow<'a, Secrets>>>;
 
-impl<S: Store> Link for S {
-    fn describe(&self) -> Profile {
+impl<S: Store> DynStore for S {
+    fn dyn_profile(&self) -> Profile {
         self.profile()
     }
 
-    fn find<'a: 'b, 'b>(&'a self, user: &'b User) -> BoxFuture<'b, Found<'a>> {
-        Box::pin(self.lookup(user))
+    fn dyn_lookup<'a: 'b, 'b>(
+        &'a self,
+        user: &'b User,
+        context: Option<&'b LoginContext>,
+    ) -> BoxFuture<'b, Found<'a>> {
+        match context {
+            Some(context) => Box::pin(self.lookup_with_context(user, context)),
+            None => Box::pin(self.lookup(user)),
+        }
     }
 
-    fn judge<'a>(&'a self, attempt: &'a Attempt<'_>) -> BoxFuture<'a, Result<Verdict>> {
+    fn dyn_verify<'a>(&'a self, attempt: &'a Attempt<'_>) -> BoxFuture<'a, Result<Verdict>> {
         Box::pin(self.verify(attempt))
     }
 
-    fn is_async(&self) -> bool {
+    fn dyn_is_locked<'a>(
+        &'a self,
+        user: &'a User,
+        context: &'a LoginContext,
+    ) -> BoxFuture<'a, Result<Option<bool>>> {
+        Box::pin(self.is_locked(user, context))
+    }
+
+    fn dyn_needs_runtime(&self) -> bool {
         self.needs_runtime()
     }
 }

@@ -1,29 +1,37 @@
 //! Answering a server's queries from a store.
 
 use std::borrow::Cow;
+use std::hint::black_box;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use mech_digest_md5::Credential;
 use mech_scram::{Decoy, HashType, LookupDecoy, LookupKeys, Sha1, Sha256, Sha512, StoredKeys};
-use sasl_core::query::VerifyPassword;
+use sasl_core::query::{IsLocked, VerifyPassword};
 use sasl_core::task::unblock;
-use sasl_core::{Builder, Error, ErrorKind, Query, Responder, Result, Secret, Server, User};
+use sasl_core::{
+    Builder, Error, ErrorKind, LoginContext, Query, Responder, Result, Secret, Server, User,
+};
 
 use crate::secret::{Scheme, Secrets, StoredSecret};
 use crate::store::Store;
-use crate::store::attempt::{Attempt, Verdict};
+use crate::store::attempt::{Attempt, TypicalSecret, Verdict};
+use crate::store::closure::ClosureRefusal;
 use crate::store::fallback_decoy_key::program_key;
 use crate::store::profile::Profile;
+
+/// A password to do the same work with when a user has none. The result is always thrown away.
+const STAND_IN: &str = "decoy";
 
 /// Adds [`store`](Self::store) to a server's [`Builder`].
 pub trait ServerBuilderExt: sealed::Sealed {
     /// Finds users in a store. The server offers PLAIN, LOGIN and the mechanisms that the store's
-    /// [`Profile`] calls for.
+    /// [`Profile`] calls for. A user whom the store holds as locked is refused by every mechanism,
+    /// even with a ticket or a token.
     ///
-    /// It replaces any earlier store or callback that verifies passwords or looks keys up. To use
-    /// several stores, put them in a [`Chain`](crate::Chain).
+    /// It replaces any earlier store or callback that verifies passwords, looks keys up or answers
+    /// [`IsLocked`]. To use several stores, put them in a [`Chain`](crate::Chain).
     fn store(self, store: impl Store) -> Self;
 }
 
@@ -36,36 +44,41 @@ impl ServerBuilderExt for Builder<Server> {
     fn store(self, store: impl Store) -> Self {
         let profile = store.profile();
         let decoy_key = profile.decoy_key().cloned();
-        let plan = Plan {
+        let responders = StoreResponders {
             store: Arc::new(store),
             decoy_key: decoy_key
                 .or_else(program_key)
                 .map_or_else(|| Secret::random(32), Ok),
             profile,
         };
-        let mut builder = plan.passwords(self);
-        builder = plan.scram::<Sha512>(builder, Scheme::ScramSha512);
-        builder = plan.scram::<Sha256>(builder, Scheme::ScramSha256);
-        builder = plan.scram::<Sha1>(builder, Scheme::ScramSha1);
-        builder = plan.md5::<mech_digest_md5::LookupKey>(builder, Scheme::DigestMd5);
-        plan.md5::<mech_cram_md5::LookupKey>(builder, Scheme::CramMd5)
+        let mut builder = responders.passwords(self);
+        builder = builder.responder(Locks(responders.store()));
+        builder = responders.scram::<Sha512>(builder, Scheme::ScramSha512);
+        builder = responders.scram::<Sha256>(builder, Scheme::ScramSha256);
+        builder = responders.scram::<Sha1>(builder, Scheme::ScramSha1);
+        builder = responders.md5::<mech_digest_md5::LookupKey>(builder, Scheme::DigestMd5);
+        responders.md5::<mech_cram_md5::LookupKey>(builder, Scheme::CramMd5)
     }
 }
 
-struct Plan<S> {
+/// What the responders for one store are made from.
+struct StoreResponders<S> {
     store: Arc<S>,
     profile: Profile,
     /// A failure to make one has nowhere to go until a login needs the key.
     decoy_key: Result<Secret>,
 }
 
-impl<S: Store> Plan<S> {
+impl<S: Store> StoreResponders<S> {
     fn passwords(&self, builder: Builder<Server>) -> Builder<Server> {
-        let typical = self.profile.typical_secret().cloned();
+        let slow = self.profile.typical_secret().cloned();
+        let quick = self.profile.quick_secret().cloned();
         let passwords = Passwords {
             store: self.store(),
-            service: builder.service().to_owned(),
-            typical: typical.map_or_else(OnceLock::new, OnceLock::from),
+            typical: TypicalSecret {
+                slow: slow.map_or_else(OnceLock::new, OnceLock::from),
+                quick: quick.unwrap_or_else(|| StoredSecret::Plain(STAND_IN.into())),
+            },
         };
         builder.responder(passwords)
     }
@@ -115,22 +128,26 @@ impl<S: Store> Plan<S> {
 
 struct Passwords<S> {
     store: Arc<S>,
-    service: String,
-    typical: OnceLock<StoredSecret>,
+    typical: TypicalSecret,
 }
 
 impl<S: Store> Responder<VerifyPassword> for Passwords<S> {
     async fn respond(&self, query: VerifyPassword) -> Result<bool> {
         let attempt = Attempt {
             query: &query,
-            service: &self.service,
             typical: &self.typical,
+            cache: None,
+            matched: &OnceLock::new(),
         };
         let verdict = self.store.verify(&attempt).await.map_err(store_failed)?;
         if verdict == Verdict::UnknownUser {
             attempt.spend_typical_time().await?;
         }
-        Ok(verdict == Verdict::Accepted)
+        let accepted = verdict == Verdict::Accepted;
+        if accepted && attempt.matched.get().is_some() {
+            LookedUp::mark(query.context(), query.user(), true);
+        }
+        Ok(accepted)
     }
 
     fn needs_runtime(&self) -> bool {
@@ -159,7 +176,7 @@ impl<S: Store, H: HashType> ScramKeys<S, H> {
 impl<S: Store, H: HashType> Responder<LookupKeys<H>> for ScramKeys<S, H> {
     async fn respond(&self, query: LookupKeys<H>) -> Result<Option<StoredKeys>> {
         let user = query.user();
-        let secrets = lookup(&*self.store, user).await?;
+        let secrets = lookup(&*self.store, user, query.context()).await?;
         let keys = secrets.iter().find_map(|secret| match secret {
             StoredSecret::Scram(keys) if keys.hash() == H::HASH => Some(keys.clone()),
             _ => None,
@@ -171,7 +188,7 @@ impl<S: Store, H: HashType> Responder<LookupKeys<H>> for ScramKeys<S, H> {
             return self.derive(user, password.clone()).await.map(Some);
         }
         if self.derives.load(Ordering::Relaxed) {
-            self.derive(user, "decoy".into()).await?;
+            self.derive(user, STAND_IN.into()).await?;
         }
         Ok(keys)
     }
@@ -185,7 +202,7 @@ struct Md5Keys<S>(Arc<S>);
 
 impl<S: Store> Responder<mech_digest_md5::LookupKey> for Md5Keys<S> {
     async fn respond(&self, query: mech_digest_md5::LookupKey) -> Result<Option<Credential>> {
-        let secrets = lookup(&*self.0, query.user()).await?;
+        let secrets = lookup(&*self.0, query.user(), query.context()).await?;
         // The password serves every spelling of the name, and a key only one.
         Ok(match secrets.clear_password() {
             Some(password) => Some(Credential::Password(password.clone())),
@@ -200,10 +217,13 @@ impl<S: Store> Responder<mech_digest_md5::LookupKey> for Md5Keys<S> {
 
 impl<S: Store> Responder<mech_cram_md5::LookupKey> for Md5Keys<S> {
     async fn respond(&self, query: mech_cram_md5::LookupKey) -> Result<Option<mech_cram_md5::Key>> {
-        let secrets = lookup(&*self.0, query.user()).await?;
+        let secrets = lookup(&*self.0, query.user(), query.context()).await?;
+        // Deriving the key is a fifth of the login, so it is done for every user.
+        let (clear, stand_in) = (secrets.clear_password(), STAND_IN.into());
+        let derived = black_box(mech_cram_md5::Key::derive(clear.unwrap_or(&stand_in)));
         Ok(match secrets.get(Scheme::CramMd5) {
             Some(StoredSecret::CramMd5(key)) => Some(key.clone()),
-            _ => secrets.clear_password().map(mech_cram_md5::Key::derive),
+            _ => clear.map(|_| derived),
         })
     }
 
@@ -212,14 +232,56 @@ impl<S: Store> Responder<mech_cram_md5::LookupKey> for Md5Keys<S> {
     }
 }
 
+struct Locks<S>(Arc<S>);
+
+impl<S: Store> Responder<IsLocked> for Locks<S> {
+    async fn respond(&self, query: IsLocked) -> Result<bool> {
+        let (user, context) = (query.user(), query.context());
+        let earlier = context.attached::<LookedUp>();
+        if earlier.is_some_and(|earlier| earlier.user == *user && earlier.has_usable_secret) {
+            return Ok(false);
+        }
+        let locked = self.0.is_locked(user, context).await;
+        Ok(locked.map_err(store_failed)?.unwrap_or(false))
+    }
+
+    fn needs_runtime(&self) -> bool {
+        self.0.needs_runtime()
+    }
+}
+
+/// What a login's look-up found, which saves a second one to learn whether the user is locked.
+struct LookedUp {
+    user: User,
+    has_usable_secret: bool,
+}
+
+impl LookedUp {
+    fn mark(context: &LoginContext, user: &User, has_usable_secret: bool) {
+        context.attach(Self {
+            user: user.clone(),
+            has_usable_secret,
+        });
+    }
+}
+
 /// To a mechanism, an unknown user is one with no secrets.
-async fn lookup<'a>(store: &'a impl Store, user: &User) -> Result<Cow<'a, Secrets>> {
-    let found = store.lookup(user).await.map_err(store_failed)?;
-    Ok(found.unwrap_or_default())
+async fn lookup<'a>(
+    store: &'a impl Store,
+    user: &User,
+    context: &LoginContext,
+) -> Result<Cow<'a, Secrets>> {
+    let found = store.lookup_with_context(user, context).await;
+    let secrets = found.map_err(store_failed)?.unwrap_or_default();
+    LookedUp::mark(context, user, !secrets.is_locked());
+    Ok(secrets)
 }
 
 /// Whatever went wrong in a store, such as its own login to a directory, is not the client's fault.
 fn store_failed(error: Error) -> Error {
+    if let Some(ClosureRefusal(refusal)) = error.find_cause() {
+        return refusal.clone();
+    }
     match error.kind() {
         ErrorKind::Temporary | ErrorKind::Misuse => error,
         _ => Error::new(ErrorKind::Temporary, "the store failed").with_cause(error),

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use sasl_core::task::unblock;
-use sasl_core::{Result, Secret, User};
+use sasl_core::{LoginContext, Result, User};
 
-use crate::secret::{Scheme, Secrets, StoredSecret};
+use crate::secret::{Scheme, Secrets};
 use crate::store::attempt::{Attempt, Verdict};
 use crate::store::profile::Profile;
 use crate::store::{Store, WritableStore};
@@ -14,18 +14,25 @@ use crate::store::{Store, WritableStore};
 /// bcrypt reads no further.
 const BCRYPT_LEN: usize = 72;
 
-/// A store that writes SCRAM keys after a good PLAIN or LOGIN, for a user who lacks them. This is
-/// Cyrus's `auto_transition`.
+/// A store that writes SCRAM keys after a good PLAIN or LOGIN, for a user who lacks them or whose
+/// keys are of another password. This is Cyrus's `auto_transition`.
 ///
-/// The keys take the place of the user's old hash. A password that was changed in the meantime is
-/// never overwritten, and a write that fails is logged and does not fail the login.
+/// The keys take the place of the user's old hash. A password that was changed during the login is
+/// never overwritten, a locked user stays locked, and a write that fails is logged and does not
+/// fail the login.
 ///
-/// bcrypt would pass a password of 72 bytes or more with a mistyped end. So such a password is
-/// written only if the source has a secret of another kind to show for it.
+/// If another store checks the passwords, the keys learn of a change there only at the user's next
+/// PLAIN or LOGIN. Until then SCRAM takes the old password. When you remove a user there, remove
+/// the keys too.
+///
+/// bcrypt checks only the first 72 bytes of a password, and DES-crypt the first 8, so a longer one
+/// may have passed with a mistyped end and is not written. A store that only says yes or no is
+/// taken to use bcrypt.
 ///
 /// Clients pick SCRAM when it is offered, and fail if the user has no keys yet. So
 /// [offer](Store::offering) none until most users have logged in.
 #[derive(Clone, Debug)]
+#[doc(alias = "auto_transition")]
 pub struct AutoTransition<S, T> {
     source: S,
     target: Arc<T>,
@@ -57,24 +64,48 @@ impl<S: Store, T: Store + WritableStore> AutoTransition<S, T> {
         self
     }
 
-    async fn upgrade(&self, attempt: &Attempt<'_>, old: Option<Cow<'_, Secrets>>) -> Result<()> {
-        let complete = |old: &Secrets| {
-            old.clear_password().is_some() || self.schemes.iter().all(|&s| old.get(s).is_some())
+    async fn upgrade(&self, attempt: &Attempt<'_>, old: Option<Secrets>) -> Result<()> {
+        let kept = match &old {
+            None => Secrets::default(),
+            // Another store may have vouched for a user whom the target has locked.
+            Some(old) if old.is_locked() || old.verifiers().count() > 1 => return Ok(()),
+            Some(old) if agrees(attempt, old).await? => old.clone(),
+            // A hash serves no other mechanism, and may be what another program checks.
+            Some(old) if old.iter().all(|secret| secret.scheme().is_none()) => return Ok(()),
+            Some(_) => return self.write(attempt, old, Secrets::default()).await,
         };
-        if self.schemes.is_empty() || old.as_deref().is_some_and(complete) {
+        let is_complete =
+            kept.clear_password().is_some() || self.schemes.iter().all(|&s| kept.get(s).is_some());
+        if is_complete || may_be_mistyped(attempt) {
             return Ok(());
         }
-        if attempt.password().expose().len() >= BCRYPT_LEN {
-            let secrets = self.source.lookup(attempt.user()).await?;
-            let verifier = secrets.as_deref().and_then(Secrets::verifier);
-            if verifier.is_none_or(StoredSecret::is_bcrypt) {
-                return Ok(());
-            }
+        self.write(attempt, old, kept).await
+    }
+
+    /// Replaces `old` with the keys in `kept` and those that it lacks.
+    async fn write(
+        &self,
+        attempt: &Attempt<'_>,
+        old: Option<Secrets>,
+        kept: Secrets,
+    ) -> Result<()> {
+        let mut missing = self.schemes.to_vec();
+        missing.retain(|&scheme| kept.get(scheme).is_none());
+        if missing.is_empty() {
+            return Ok(());
         }
-        let (target, schemes) = (Arc::clone(&self.target), Arc::clone(&self.schemes));
+        let target = Arc::clone(&self.target);
         let (user, password) = (attempt.user().clone(), attempt.password().clone());
-        let old = old.map(Cow::into_owned);
-        unblock(move || write(&*target, &schemes, &user, &password, old.as_ref())).await
+        unblock(move || {
+            let added = Secrets::derive(&missing, &user, &password)?;
+            let all = kept.iter().chain(added.iter());
+            let keys = all.filter(|secret| secret.scheme().is_some());
+            if target.replace(&user, old.as_ref(), &keys.cloned().collect())? {
+                tracing::info!(target: "saslkit::store", ?user, "wrote SCRAM keys");
+            }
+            Ok(())
+        })
+        .await
     }
 }
 
@@ -87,14 +118,31 @@ impl<S: Store, T: Store + WritableStore> Store for AutoTransition<S, T> {
         self.source.lookup(user)
     }
 
+    fn lookup_with_context(
+        &self,
+        user: &User,
+        context: &LoginContext,
+    ) -> impl Future<Output = Result<Option<Cow<'_, Secrets>>>> + Send {
+        self.source.lookup_with_context(user, context)
+    }
+
+    fn is_locked(
+        &self,
+        user: &User,
+        context: &LoginContext,
+    ) -> impl Future<Output = Result<Option<bool>>> + Send {
+        self.source.is_locked(user, context)
+    }
+
     async fn verify(&self, attempt: &Attempt<'_>) -> Result<Verdict> {
         // Read before the password is judged, so that any later change makes the write give way.
-        let old = self.target.lookup(attempt.user()).await;
+        let (user, context) = (attempt.user(), attempt.context());
+        let old = self.target.lookup_with_context(user, context).await;
+        let old = old.map(|found| found.map(Cow::into_owned));
         let verdict = self.source.verify(attempt).await?;
         if verdict == Verdict::Accepted
             && let Err(error) = async { self.upgrade(attempt, old?).await }.await
         {
-            let user = attempt.user();
             tracing::warn!(target: "saslkit::store", ?user, %error, "can't write SCRAM keys");
         }
         Ok(verdict)
@@ -105,25 +153,17 @@ impl<S: Store, T: Store + WritableStore> Store for AutoTransition<S, T> {
     }
 }
 
-fn write(
-    target: &impl WritableStore,
-    schemes: &[Scheme],
-    user: &User,
-    password: &Secret,
-    old: Option<&Secrets>,
-) -> Result<()> {
-    // Another store may have vouched for a user whom the target has locked or knows better.
-    let agrees = |old: &Secrets| old.verifier().is_some_and(|old| old.verify(user, password));
-    if !old.is_none_or(agrees) {
-        return Ok(());
+/// Whether these are the secrets of the password that was just accepted.
+async fn agrees(attempt: &Attempt<'_>, secrets: &Secrets) -> Result<bool> {
+    if secrets.verifier() == attempt.matched.get() {
+        return Ok(true);
     }
-    let mut missing = schemes.to_vec();
-    missing.retain(|&scheme| old.is_none_or(|old| old.get(scheme).is_none()));
-    let added = Secrets::derive(&missing, user, password)?;
-    let all = old.into_iter().chain([&added]).flat_map(Secrets::iter);
-    let keys = all.filter(|secret| secret.scheme().is_some());
-    if target.replace(user, old, &keys.cloned().collect())? {
-        tracing::info!(target: "saslkit::store", ?user, "wrote SCRAM keys");
+    Ok(attempt.find_match(secrets).await?.is_some())
+}
+
+fn may_be_mistyped(attempt: &Attempt<'_>) -> bool {
+    match attempt.matched.get() {
+        Some(secret) => secret.ignores_part_of(attempt.password()),
+        None => attempt.password().expose().len() >= BCRYPT_LEN,
     }
-    Ok(())
 }

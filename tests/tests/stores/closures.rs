@@ -1,6 +1,8 @@
 //! Stores in memory, and stores made of a closure.
 
-use saslkit::store::{self, MemoryStore, Scheme, Secrets};
+use std::borrow::Cow;
+
+use saslkit::store::{self, Chain, MemoryStore, Profile, Scheme, Secrets, Store};
 use saslkit::{CallbackResult, Error, ErrorKind, User};
 
 use crate::conformance::{ACCOUNTS, check};
@@ -48,12 +50,42 @@ fn async_closure_conforms() {
 
 #[test]
 fn a_stores_own_bad_credentials_are_a_temporary_failure() {
-    let down = store::from_fn(&[Scheme::Plain], |_| {
-        Err(Error::bad_credentials("the proxy's bind failed").into())
-    });
-    let server = server(down);
+    struct Directory;
+
+    impl Store for Directory {
+        fn profile(&self) -> Profile {
+            [&Secrets::password("pencil")].into_iter().collect()
+        }
+
+        async fn lookup(&self, _: &User) -> saslkit::Result<Option<Cow<'_, Secrets>>> {
+            Err(Error::bad_credentials("the proxy's bind failed"))
+        }
+    }
+
+    let server = server(Directory);
     for mechanism in MECHANISMS {
         assert_eq!(login(&server, mechanism, "ann", "pencil"), UNAVAILABLE);
+    }
+}
+
+#[test]
+fn a_closure_keeps_the_kinds_of_error_that_a_callback_keeps() {
+    use ErrorKind::*;
+    let kept = [BadCredentials, NotAuthorized, NoCredentials, Aborted].map(|kind| (kind, kind));
+    for (kind, expected) in kept
+        .into_iter()
+        .chain([(Io, Temporary), (Config, Temporary)])
+    {
+        let fail = move |_: &User| Err(Error::new(kind, "no").into());
+        let servers = [
+            server(store::from_fn(&[Scheme::Plain], fail)),
+            server(Chain::new().with(store::from_blocking_fn(&[Scheme::Plain], fail))),
+        ];
+        for server in &servers {
+            for mechanism in MECHANISMS {
+                assert_eq!(login(server, mechanism, "ann", "pencil"), Err(expected));
+            }
+        }
     }
 }
 

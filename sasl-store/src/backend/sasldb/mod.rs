@@ -63,7 +63,7 @@ impl Store for Sasldb {
         let mut profile = Profile::new().with_decoy_key(self.decoy_key.clone());
         let entries = Entries::open(&self.path).into_iter().flatten();
         for entry in entries.take(Profile::SAMPLE).map_while(Result::ok) {
-            if let Ok((_, secrets)) = entry.account {
+            if let (Ok(_), Ok(secrets)) = (entry.user, entry.secrets) {
                 profile.add(&secrets);
             }
         }
@@ -137,8 +137,8 @@ pub(crate) struct Entries<'a> {
 pub(crate) struct Entry {
     /// `user@realm`, as well as it can be shown.
     pub(crate) label: String,
-    /// The user, or why this entry is of no use.
-    pub(crate) account: Result<(User, Secrets)>,
+    pub(crate) user: Result<User>,
+    pub(crate) secrets: Result<Secrets>,
 }
 
 impl<'a> Entries<'a> {
@@ -181,7 +181,8 @@ impl<'a> Entries<'a> {
             };
             return Ok(Some(Entry {
                 label: format!("{name}@{realm}"),
-                account: user.and_then(|user| Ok((user, parse(property, value)?))),
+                user,
+                secrets: parse(property, value),
             }));
         }
         Ok(None)

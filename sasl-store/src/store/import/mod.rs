@@ -1,5 +1,6 @@
 //! Bringing users over from a sasldb or a users file.
 
+mod locks;
 mod source;
 mod summary;
 
@@ -9,6 +10,7 @@ use std::{fmt, iter, thread};
 
 use sasl_core::{Result, User};
 
+use self::locks::Locks;
 use self::source::Pass;
 pub use self::summary::{ImportSummary, Omission};
 use crate::error::invalid;
@@ -21,11 +23,14 @@ const BATCH_PER_CORE: usize = 32;
 /// Copies the users of a sasldb or a users file into a store: all of them, or none.
 ///
 /// Clear passwords become keys, on all cores. SCRAM keys and password hashes go over as they are.
-/// Users who are already in the store get the source's secrets, and the others stay.
+/// Users who are already in the store get the source's secrets, and the others stay. A user who
+/// is already there and whose entry can't be copied is locked. So is a user with a restriction that
+/// a store can't hold, such as `allow_nets` or a date of expiry.
 ///
 /// ```no_run
-/// # fn run(store: &dyn sasl_store::WritableStore) -> sasl_core::Result<()> {
-/// use sasl_store::Import;
+/// # mod saslkit { pub use sasl_core::*; pub use sasl_store as store; }
+/// # fn run(store: &dyn saslkit::store::WritableStore) -> saslkit::Result<()> {
+/// use saslkit::store::Import;
 ///
 /// let summary = Import::new("/etc/sasldb2")
 ///     .progress(|done, total| eprint!("\r{done} of {total}"))
@@ -83,14 +88,21 @@ impl<'a> Import<'a> {
             return Err(invalid("the realm has an @ or a control character"));
         }
         // The first pass finds a fault on the last line before hours go into deriving keys.
-        let mut entries = source::read(&self.source, realm, Pass::Check)?;
-        let total = entries.try_fold(0, |count, entry| entry.map(|_| count + 1))?;
-        entries = source::read(&self.source, realm, Pass::Copy)?;
+        let (mut total, mut omitted) = (0, Vec::new());
+        for entry in source::read(&self.source, realm, Pass::Check)? {
+            total += 1;
+            omitted.extend(admit(entry?, self.schemes).err().and_then(|o| o.user));
+        }
+        let mut locks = Locks::for_users_in(store, omitted)?;
+        let mut entries = source::read(&self.source, realm, Pass::Copy)?;
 
         let cores = thread::available_parallelism().map_or(1, usize::from);
         let mut summary = ImportSummary::default();
-        let mut done = 0;
+        let (mut done, mut is_finished) = (0, false);
         let mut next_batch = || {
+            if is_finished {
+                return Ok(None);
+            }
             (self.progress)(done, total);
             let batch = entries.by_ref().take(cores * BATCH_PER_CORE);
             let batch: Vec<_> = batch.collect::<Result<_>>()?;
@@ -102,15 +114,17 @@ impl<'a> Import<'a> {
                 )));
             }
             if batch.is_empty() {
-                return Ok(None);
+                is_finished = true;
+                return Ok(Some(locks.finish(&mut summary.omissions)));
             }
             let mut users = Vec::with_capacity(batch.len());
             for entry in batch {
-                match entry.and_then(|(user, secrets)| admit(user, secrets, self.schemes)) {
+                match admit(entry, self.schemes) {
                     Ok(user) => users.push(user),
                     Err(omission) => summary.omissions.push(omission),
                 }
             }
+            users.iter().for_each(|(user, _)| locks.spare(user));
             derive_all(&mut users, self.schemes, cores)?;
             summary.imported += users.len() as u64;
             Ok(Some(users))
@@ -135,7 +149,8 @@ impl fmt::Debug for Import<'_> {
 }
 
 /// Both sources have at most one secret for a user.
-fn admit(user: User, secrets: Secrets, schemes: &[Scheme]) -> source::Entry {
+fn admit(entry: source::Entry, schemes: &[Scheme]) -> source::Entry {
+    let (user, secrets) = entry?;
     let reason = match secrets.verifier().and_then(StoredSecret::scheme) {
         Some(Scheme::Plain) if secrets.clear_password().is_none() => {
             "the password is empty, has a NUL or is too long".into()
@@ -145,7 +160,7 @@ fn admit(user: User, secrets: Secrets, schemes: &[Scheme]) -> source::Entry {
         }
         _ => return Ok((user, secrets)),
     };
-    Err(Omission::new(user.qualified_name(), reason))
+    Err(Omission::of(user, reason))
 }
 
 /// Replaces each clear password with its keys.

@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::Path;
 
+use sasl_core::text::{Line, LineReader};
 use sasl_core::{Error, Result, User};
 use sha2::{Digest, Sha256};
 
@@ -12,7 +13,6 @@ use super::summary::Omission;
 use crate::backend::users_file;
 use crate::error::{Unsupported, file_error, invalid};
 use crate::secret::Secrets;
-use crate::text::{Line, TextFile};
 
 pub(super) type Entry = Result<(User, Secrets), Omission>;
 type Entries<'a> = Box<dyn Iterator<Item = Result<Entry>> + 'a>;
@@ -63,22 +63,31 @@ fn first_bytes(path: &Path) -> Result<zeroize::Zeroizing<Vec<u8>>> {
 }
 
 fn read_users_file<'a>(path: &Path, realm: Option<&'a str>, pass: Pass) -> Result<Entries<'a>> {
-    let mut file = TextFile::open(path, users_file::MAX_SIZE)?;
+    let mut file = LineReader::open(path, users_file::MAX_SIZE)?;
     let mut seen = Seen::default();
+    let mut has_mentioned_des_crypt = false;
     let mut parse = move |line: &Line<'_>| {
-        let users_file::Entry {
-            user,
-            secrets,
-            warning,
-        } = users_file::Entry::parse(line.text, realm)?;
-        if let Some(warning) = warning.filter(|_| pass == Pass::Check) {
-            line.warn(warning);
+        let warn = |text: &str| {
+            if pass == Pass::Check {
+                tracing::warn!(target: "saslkit::store", "{}", line.error(text));
+            }
+        };
+        let mut entry = users_file::Entry::parse(line.text(), realm)?;
+        if let Some(restriction) = entry.restrictions.in_force() {
+            entry.lock(format!("{restriction}, which only a users file can hold"));
         }
+        if let Some(warning) = &entry.warning {
+            warn(warning);
+        }
+        if entry.is_bare_des_crypt && !std::mem::replace(&mut has_mentioned_des_crypt, true) {
+            warn(users_file::Entry::DES_CRYPT_WARNING);
+        }
+        let users_file::Entry { user, secrets, .. } = entry;
         seen.add(&user)?;
         match secrets {
             Ok(secrets) => Ok(Ok((user, secrets))),
             Err(error) if error.find_cause::<Unsupported>().is_some() => {
-                Ok(Err(Omission::new(user.qualified_name(), error)))
+                Ok(Err(Omission::of(user, error)))
             }
             Err(error) => Err(error),
         }
@@ -95,13 +104,17 @@ fn read_sasldb<'a>(path: &'a Path, realm: Option<&'a str>) -> Result<Entries<'a>
     let entries = crate::backend::sasldb::Entries::open(path)?;
     Ok(Box::new(entries.map(move |entry| {
         let entry = entry?;
-        let (mut user, secrets) = match entry.account {
-            Ok(account) => account,
-            Err(why) => return Ok(Err(Omission::new(&entry.label, why))),
+        let mut user = match entry.user {
+            Ok(user) => user,
+            Err(why) => return Ok(Err(Omission::of_bad_name(&entry.label, why))),
         };
         if user.realm().is_none() {
             user = crate::names::parse(user.name(), realm)?;
         }
+        let secrets = match entry.secrets {
+            Ok(secrets) => secrets,
+            Err(why) => return Ok(Err(Omission::of(user, why))),
+        };
         // Cyrus keeps apart names that SASLprep makes one, and they may be different people.
         seen.add(&user)?;
         Ok(Ok((user, secrets)))

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use sasl_core::User;
+
 /// What an [`Import`](crate::Import) carried over, and what it could not. It displays as one line
 /// of counts, and one for each omission.
 #[derive(Clone, Debug, Default)]
@@ -33,18 +35,29 @@ impl fmt::Display for ImportSummary {
     }
 }
 
-/// An entry that an [`Import`](crate::Import) left behind.
+/// An entry that an [`Import`](crate::Import) could not copy, and why.
 #[derive(Clone, Debug)]
 pub struct Omission {
     name: Box<str>,
     reason: Box<str>,
+    /// The user, if the name is valid.
+    pub(super) user: Option<User>,
+    pub(super) is_locked: bool,
 }
 
 impl Omission {
-    pub(super) fn new(name: &str, reason: impl fmt::Display) -> Self {
+    pub(super) fn of(user: User, reason: impl fmt::Display) -> Self {
+        let mut omission = Self::of_bad_name(user.qualified_name(), reason);
+        omission.user = Some(user);
+        omission
+    }
+
+    pub(super) fn of_bad_name(name: &str, reason: impl fmt::Display) -> Self {
         Self {
             name: name.into(),
             reason: reason.to_string().into(),
+            user: None,
+            is_locked: false,
         }
     }
 
@@ -57,10 +70,20 @@ impl Omission {
     pub fn reason(&self) -> &str {
         &self.reason
     }
+
+    /// Whether the store already had this user, who is now locked so that the old password no
+    /// longer works.
+    pub fn is_locked(&self) -> bool {
+        self.is_locked
+    }
 }
 
 impl fmt::Display for Omission {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}: {}", self.name, self.reason)
+        write!(f, "{:?}: {}", self.name, self.reason)?;
+        if self.is_locked {
+            f.write_str(" (the user is now locked)")?;
+        }
+        Ok(())
     }
 }
