@@ -12,6 +12,7 @@ use crate::error::Result;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Overrides {
+    service: Option<String>,
     host: Option<String>,
     any_host: bool,
     realm: Option<String>,
@@ -46,6 +47,13 @@ impl Connection {
             it.values.retain(|known| !known.0.is::<T>());
             it.values.push(Arc::new(AssertUnwindSafe(Box::new(value))));
         })
+    }
+
+    /// Replaces, for this connection, the service name that was given to the builder. It is for a
+    /// daemon that checks the logins of several services; a client must never choose it.
+    #[must_use]
+    pub fn with_service(self, service: impl Into<String>) -> Self {
+        self.set(|it| it.service = Some(service.into()))
     }
 
     /// Replaces, for this connection, the server's host name that was given to the builder.
@@ -109,6 +117,11 @@ impl Connection {
         values.find_map(|value| value.0.downcast_ref())
     }
 
+    /// The service name that replaces the builder's.
+    pub fn service(&self) -> Option<&str> {
+        self.overrides()?.service.as_deref()
+    }
+
     /// The host name that replaces the builder's.
     pub fn host(&self) -> Option<&str> {
         self.overrides()?.host.as_deref()
@@ -139,6 +152,8 @@ impl Connection {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        self.service()
+            .map_or(Ok(()), |service| check_name("service", service))?;
         self.host()
             .map_or(Ok(()), |host| check_name("host", host))?;
         self.realm().map_or(Ok(()), check_realm)?;

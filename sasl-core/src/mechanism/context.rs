@@ -24,7 +24,7 @@ pub struct Context<'a> {
 impl Context<'_> {
     /// The protocol's service name, such as `imap`.
     pub fn service(&self) -> &str {
-        &self.exchange.config().service
+        self.exchange.context.service()
     }
 
     /// The server's host name.

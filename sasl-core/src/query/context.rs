@@ -74,7 +74,8 @@ impl LoginContext {
 
     /// The protocol's service name, such as `imap`.
     pub fn service(&self) -> &str {
-        &self.0.mechanism.service
+        let service = self.connection().service();
+        service.unwrap_or(&self.0.mechanism.service)
     }
 
     /// Keeps a value with the login, in place of an earlier one of its type. Later queries can

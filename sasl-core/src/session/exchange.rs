@@ -38,7 +38,9 @@ impl Exchange {
     ) -> Self {
         let facts = Facts {
             mechanism: mechanism.info.owned_name(),
-            service: Arc::clone(&mechanism.service),
+            service: connection
+                .service()
+                .map_or_else(|| Arc::clone(&mechanism.service), Arc::from),
             host: connection
                 .host()
                 .map_or_else(|| Arc::clone(&mechanism.host), Arc::from),

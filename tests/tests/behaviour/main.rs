@@ -9,4 +9,5 @@ mod plaintext;
 mod properties;
 mod scram;
 mod selection;
+mod service;
 mod third_party;
