@@ -6,7 +6,8 @@
 //! protocol, opens no socket and needs no runtime.
 //!
 //! ```
-//! use sasl_core::{Client, Connection, ErrorKind, Registry};
+//! # use sasl_core as saslkit;
+//! use saslkit::{Client, Connection, ErrorKind, Registry};
 //!
 //! let client = Client::builder("imap", "mail.example.org", Registry::new()).build()?;
 //! let error = client.session(&Connection::tls(), ["X-RARE"]).unwrap_err();

@@ -5,9 +5,10 @@
 //! [`run_blocking`], and they run in place, with no runtime.
 //!
 //! ```
-//! use sasl_core::task::{run_blocking, unblock};
+//! # use sasl_core as saslkit;
+//! use saslkit::task::{run_blocking, unblock};
 //!
-//! async fn slow_sum() -> sasl_core::Result<u32> {
+//! async fn slow_sum() -> saslkit::Result<u32> {
 //!     unblock(|| Ok((1..=100).sum())).await
 //! }
 //!

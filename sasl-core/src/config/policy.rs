@@ -12,7 +12,8 @@ use crate::error::{Error, Result};
 /// is used when both sides have it.
 ///
 /// ```
-/// use sasl_core::{BindingPolicy, Policy};
+/// # use sasl_core as saslkit;
+/// use saslkit::{BindingPolicy, Policy};
 ///
 /// let strict = Policy::new().min_ssf(128).channel_binding(BindingPolicy::Require);
 /// assert_ne!(strict, Policy::default());

@@ -16,7 +16,8 @@ use crate::name::kind::IdentityKind;
 /// add what you know. Whatever you leave out makes fewer mechanisms available, never more.
 ///
 /// ```
-/// use sasl_core::{ChannelBinding, Connection};
+/// # use sasl_core as saslkit;
+/// use saslkit::{ChannelBinding, Connection};
 ///
 /// # let exported = [7; 32];
 /// let connection = Connection::tls()

@@ -6,11 +6,12 @@
 //! the last check against the policy, and the report.
 //!
 //! ```
-//! use sasl_core::mechanism::{
+//! # use sasl_core as saslkit;
+//! use saslkit::mechanism::{
 //!     Feature, Info, Mechanism, Needs, ServerContext, ServerMechanism, utf8,
 //! };
-//! use sasl_core::query::VerifyPassword;
-//! use sasl_core::{Connection, Error, Registry, Result, Server, ServerStep};
+//! use saslkit::query::VerifyPassword;
+//! use saslkit::{Connection, Error, Registry, Result, Server, ServerStep};
 //!
 //! /// The client sends `name:password`.
 //! struct Basic;

@@ -16,7 +16,8 @@ use crate::name::prep::saslprep_query;
 /// and [kinds](Self::kind) are. Letter case counts.
 ///
 /// ```
-/// use sasl_core::User;
+/// # use sasl_core as saslkit;
+/// use saslkit::User;
 ///
 /// let realm = Some("example.org");
 /// assert_eq!(User::new("ann", realm)?.name(), "ann");
