@@ -7,6 +7,8 @@ mod closed;
 use std::error::Error;
 use std::fs;
 
+use serde_json::Value;
+
 /// Users' programs rely on `Send`, `Sync` and `Unpin`. These others only make noise.
 const UNPROMISED: [&str; 3] = ["::Freeze for", "::UnsafeUnpin for", "UnwindSafe for"];
 /// A standard trait's methods follow from the line of its `impl`.
@@ -17,17 +19,37 @@ fn main() -> Result<(), Box<dyn Error>> {
     let api = public_api::Builder::from_rustdoc_json(&json)
         .omit_blanket_impls(true)
         .build()?;
+    let krate: Value = serde_json::from_slice(&fs::read(json)?)?;
+    let own = krate["index"][krate["root"].to_string()]["name"].as_str();
+    let own = own.ok_or("the crate has no name")?;
     for item in api.items().map(ToString::to_string) {
         if !UNPROMISED
             .iter()
             .chain(&IMPLIED)
             .any(|part| item.contains(part))
         {
-            println!("{item}");
+            println!("{}", without_private_modules(&item, own));
         }
     }
-    for line in closed::sets(&serde_json::from_slice(&fs::read(json)?)?) {
+    for line in closed::sets(&krate) {
         println!("{line}");
     }
     Ok(())
+}
+
+/// rustdoc names an item of our other crates, and a sealing trait, by the private module that it
+/// is in. Moving it to another is no break.
+fn without_private_modules(line: &str, own: &str) -> String {
+    let is_separator = |c: char| !(c.is_alphanumeric() || c == '_' || c == ':');
+    let shorten = |piece: &str| {
+        let (krate, _) = piece.split_once("::")?;
+        let (_, name) = piece.rsplit_once("::")?;
+        let is_sibling = krate != own && (krate.starts_with("sasl") || krate.starts_with("mech_"));
+        let is_type = name.starts_with(char::is_uppercase);
+        ((is_sibling && is_type) || name.starts_with("Sealed")).then(|| format!("{krate}::{name}"))
+    };
+    let pieces = line.split_inclusive(is_separator);
+    pieces
+        .map(|piece| shorten(piece).unwrap_or_else(|| piece.into()))
+        .collect()
 }
