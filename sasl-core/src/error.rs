@@ -1,5 +1,6 @@
 //! The one error type.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::error::Error as StdError;
 use std::fmt;
@@ -26,6 +27,7 @@ struct Inner {
     text: Cow<'static, str>,
     cause: Option<Arc<dyn StdError + Send + Sync>>,
     rejections: Vec<Rejection>,
+    detail: Option<Arc<dyn Any + Send + Sync>>,
 }
 
 impl Error {
@@ -36,6 +38,7 @@ impl Error {
             text: text.into(),
             cause: None,
             rejections: Vec::new(),
+            detail: None,
         }))
     }
 
@@ -64,6 +67,14 @@ impl Error {
         self
     }
 
+    /// Attaches facts for programs to [read](Self::detail), in place of any earlier ones. They are
+    /// not displayed.
+    #[must_use]
+    pub fn with_detail(mut self, detail: impl Any + Send + Sync) -> Self {
+        Arc::make_mut(&mut self.0).detail = Some(Arc::new(detail));
+        self
+    }
+
     pub(crate) fn with_rejections(mut self, rejections: Vec<Rejection>) -> Self {
         Arc::make_mut(&mut self.0).rejections = rejections;
         self
@@ -80,6 +91,13 @@ impl Error {
         cause
             .downcast_ref()
             .or_else(|| cause.downcast_ref::<Self>()?.find_cause())
+    }
+
+    /// Finds facts of the type `T` that were [attached](Self::with_detail) to this error or to an
+    /// [`Error`] among its causes.
+    pub fn detail<T: Any>(&self) -> Option<&T> {
+        let own = self.0.detail.as_deref().and_then(|own| own.downcast_ref());
+        own.or_else(|| self.find_cause::<Self>()?.detail())
     }
 
     /// When no mechanism fits: why not, for each candidate.

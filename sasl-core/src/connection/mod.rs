@@ -176,6 +176,25 @@ impl Connection {
         self.edit(|d| d.external_identity_matcher = Some(same))
     }
 
+    /// This connection once its transport has changed, as by STARTTLS. All that a transport vouches
+    /// for comes from `transport` alone: confidentiality, strength, the external identity, channel
+    /// bindings, the server's name, and support for layers. Your own settings stay.
+    #[must_use]
+    pub fn with_transport(self, transport: &Self) -> Self {
+        let own = Arc::unwrap_or_clone(self.details.unwrap_or_default());
+        let connection = Self {
+            success_data: self.success_data,
+            ..transport.clone()
+        };
+        connection.edit(|d| {
+            d.external_identity_matcher = own.external_identity_matcher;
+            d.chosen_binding = own.chosen_binding;
+            (d.local_addr, d.peer_addr) = (own.local_addr, own.peer_addr);
+            d.authzid_prefixes = own.authzid_prefixes;
+            d.overrides = own.overrides;
+        })
+    }
+
     fn edit(mut self, change: impl FnOnce(&mut Details)) -> Self {
         change(Arc::make_mut(self.details.get_or_insert_default()));
         self
@@ -229,6 +248,12 @@ impl Connection {
     /// Whether the caller has promised to carry a security layer.
     pub fn supports_layer(&self) -> bool {
         self.layers
+    }
+
+    /// Whether a [matcher](Self::with_external_identity_matcher) has been set.
+    pub fn has_external_identity_matcher(&self) -> bool {
+        let details = self.details.as_ref();
+        details.is_some_and(|d| d.external_identity_matcher.is_some())
     }
 
     pub(crate) fn typed_external_identity(&self) -> Option<(IdentityKind, &str)> {

@@ -99,6 +99,12 @@ impl ClientContext<'_> {
         Ok(password)
     }
 
+    /// Whether the step's input, even if empty, came from the server. It is false only for the
+    /// step that makes an initial response.
+    pub fn has_challenge(&self) -> bool {
+        self.exchange.challenged
+    }
+
     /// Whom the client wants to act as. It is not empty and has no control character.
     pub fn authzid(&self) -> Option<&str> {
         self.exchange.properties.0.authzid.as_deref()

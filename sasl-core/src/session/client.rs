@@ -84,6 +84,7 @@ impl<M: ClientMechanism> MechanismSession<M> {
 
     async fn ask_mechanism(&mut self, input: &[u8]) -> Result<ClientStep> {
         let exchange = &mut self.progress.exchange;
+        exchange.challenged = true;
         let mut cx = ClientContext(Context { exchange });
         self.mechanism
             .step(self.state.get_mut(), &mut cx, input)

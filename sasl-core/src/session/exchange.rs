@@ -27,6 +27,8 @@ pub(crate) struct Exchange {
     pub(crate) account: Option<User>,
     /// A failure that the mechanism has decided on, and is still telling the client about.
     pub(crate) pending_failure: Option<Error>,
+    /// On a client: a message from the server has reached the mechanism.
+    pub(crate) challenged: bool,
     waited: Waited,
 }
 
@@ -53,6 +55,7 @@ impl Exchange {
             expects_plus,
             account: None,
             pending_failure: None,
+            challenged: false,
             waited: Waited::default(),
         }
     }
