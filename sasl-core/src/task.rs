@@ -75,9 +75,10 @@ pub async fn sleep(duration: Duration) {
     }
 }
 
-/// Whether [`run_blocking`] is what polls the current future.
-pub(crate) fn is_blocking() -> impl Future<Output = bool> {
-    poll_fn(|cx| Poll::Ready(cx.waker().data() == BLOCKING.data()))
+/// Whether [`run_blocking`] is what polls the current future. Code that waits for a thread of its
+/// own must then block, and can otherwise await that thread without holding another.
+pub async fn is_blocking() -> bool {
+    poll_fn(|cx| Poll::Ready(cx.waker().data() == BLOCKING.data())).await
 }
 
 pub(crate) fn needs_runtime() -> Error {

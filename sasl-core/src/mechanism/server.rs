@@ -142,6 +142,7 @@ impl ServerContext<'_> {
         } else {
             typed.into()
         };
+        self.exchange.is_realm_typed = name.contains('@');
         let user = self.exchange.typed_user(&name)?;
         let user = self
             .exchange
@@ -160,6 +161,7 @@ impl ServerContext<'_> {
         }
         let query = VerifyPassword {
             user,
+            is_realm_typed: self.exchange.is_realm_typed,
             password,
             context: self.login_context(),
         };

@@ -14,6 +14,7 @@ use crate::secret::Secret;
 #[derive(Debug)]
 pub struct VerifyPassword {
     pub(crate) user: User,
+    pub(crate) is_realm_typed: bool,
     pub(crate) password: Secret,
     pub(crate) context: LoginContext,
 }
@@ -22,6 +23,12 @@ impl VerifyPassword {
     /// Who claims the password.
     pub fn user(&self) -> &User {
         &self.user
+    }
+
+    /// Whether the client typed a realm. `ann` and `ann@` with the server's realm are the same
+    /// [`user`](Self::user), but a back end that has its own rules for realms may keep them apart.
+    pub fn is_realm_typed(&self) -> bool {
+        self.is_realm_typed
     }
 
     /// The password as the client sent it. It is [valid](Secret::is_valid_password).

@@ -29,6 +29,8 @@ pub(crate) struct Exchange {
     pub(crate) pending_failure: Option<Error>,
     /// On a client: a message from the server has reached the mechanism.
     pub(crate) challenged: bool,
+    /// Whether the name that the client typed has an `@`, after SASLprep.
+    pub(crate) is_realm_typed: bool,
     waited: Waited,
 }
 
@@ -56,6 +58,7 @@ impl Exchange {
             account: None,
             pending_failure: None,
             challenged: false,
+            is_realm_typed: false,
             waited: Waited::default(),
         }
     }
