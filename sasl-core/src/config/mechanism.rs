@@ -7,7 +7,7 @@ use crate::config::obstacle::{MissingQuery, Obstacle};
 use crate::config::policy::{BindingPolicy, PlaintextPolicy};
 use crate::connection::Connection;
 use crate::mechanism::{Feature, Info, Needs, Side};
-use crate::query::Authzid;
+use crate::query::{Authzid, UserName};
 
 /// The mechanisms of a client or a server, most preferred first.
 pub(crate) struct Mechanisms<M: ?Sized>(pub(crate) Vec<(Arc<MechanismConfig>, Arc<M>)>);
@@ -46,7 +46,7 @@ pub(crate) struct MechanismConfig {
     pub(crate) service: Arc<str>,
     pub(crate) host: Arc<str>,
     side: Side,
-    unanswered: Option<MissingQuery>,
+    unanswered: Vec<MissingQuery>,
     /// A password outside SASL is in no list of mechanisms.
     obeys_list: bool,
 }
@@ -111,7 +111,15 @@ impl MechanismConfig {
         match self.is_listed(connection) {
             Some(false) => Some(Obstacle::NotListed),
             None if self.info.has(Feature::Anonymous) => Some(Obstacle::AnonymousUnnamed),
-            _ => self.unanswered.map(Obstacle::Unanswered),
+            _ => {
+                let named =
+                    |query: &MissingQuery| query.is::<UserName>() && connection.user().is_some();
+                self.unanswered
+                    .iter()
+                    .copied()
+                    .find(|query| !named(query))
+                    .map(Obstacle::Unanswered)
+            }
         }
     }
 

@@ -3,11 +3,14 @@
 pub(crate) mod binding;
 mod overrides;
 
+use std::fmt;
 use std::net::SocketAddr;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use self::binding::ChannelBinding;
 use self::overrides::Overrides;
+use crate::error::Result;
 use crate::name::kind::IdentityKind;
 
 /// A description of one connection. It holds no socket.
@@ -45,6 +48,7 @@ enum Transport {
 #[derive(Clone, Debug, Default)]
 struct Details {
     external_identity: Option<(IdentityKind, String)>,
+    external_identity_check: Option<IdentityCheck>,
     external_identity_matcher: Option<fn(&str, &str) -> bool>,
     bindings: Vec<ChannelBinding>,
     chosen_binding: Option<String>,
@@ -53,6 +57,17 @@ struct Details {
     peer_addr: Option<SocketAddr>,
     authzid_prefixes: Option<(&'static str, &'static str)>,
     overrides: Overrides,
+}
+
+type Check = Box<dyn Fn() -> Result<()> + Send + Sync>;
+
+#[derive(Clone)]
+struct IdentityCheck(Arc<AssertUnwindSafe<Check>>);
+
+impl fmt::Debug for IdentityCheck {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("IdentityCheck")
+    }
 }
 
 impl Connection {
@@ -110,7 +125,21 @@ impl Connection {
     }
 
     fn identified(self, kind: IdentityKind, name: String) -> Self {
-        self.edit(|d| d.external_identity = (!name.is_empty()).then_some((kind, name)))
+        self.edit(|d| {
+            d.external_identity = (!name.is_empty()).then_some((kind, name));
+            d.external_identity_check = None;
+        })
+    }
+
+    /// Gives a check that runs each time the external identity logs in, since a certificate can
+    /// expire or be revoked after the handshake. Its error fails the login. Set the identity first.
+    #[must_use]
+    pub fn with_external_identity_check(
+        self,
+        check: impl Fn() -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        let check = IdentityCheck(Arc::new(AssertUnwindSafe(Box::new(check))));
+        self.edit(|d| d.external_identity_check = Some(check))
     }
 
     /// Records the name that the client asked for in its TLS handshake (SNI). The client chose it
@@ -259,6 +288,14 @@ impl Connection {
     pub(crate) fn typed_external_identity(&self) -> Option<(IdentityKind, &str)> {
         let (kind, name) = self.details.as_ref()?.external_identity.as_ref()?;
         Some((*kind, name))
+    }
+
+    pub(crate) fn check_external_identity(&self) -> Result<()> {
+        let check = self
+            .details
+            .as_ref()
+            .and_then(|d| d.external_identity_check.as_ref());
+        check.map_or(Ok(()), |check| (check.0.0)())
     }
 
     pub(crate) fn is_external_identity(&self, name: &str) -> bool {

@@ -89,7 +89,7 @@ impl Connection {
     ///
     /// A server then checks this user's secret, whatever name the mechanism carries. A login with
     /// a ticket, a token or a certificate counts as asking to act as this user. No login ends with
-    /// another identity.
+    /// another identity. A client needs no other name, and SCRAM then sends an empty one.
     #[must_use]
     pub fn with_user(self, name: impl Into<String>) -> Self {
         self.set(|it| it.user = Some(name.into()))

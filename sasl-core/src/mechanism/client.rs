@@ -52,9 +52,13 @@ pub enum ClientStep {
 pub struct ClientContext<'a>(pub(crate) Context<'a>);
 
 impl ClientContext<'_> {
-    /// Asks for the user's name and records it. It is not empty and has no control character.
+    /// Asks for the user's name, unless the connection has it, and records it. It
+    /// is not empty and has no control character.
     pub async fn user(&mut self) -> Result<String> {
-        let name = self.ask(UserName).await?;
+        let name = match self.connection().user() {
+            Some(name) => name.to_owned(),
+            None => self.ask(UserName).await?,
+        };
         if name.is_empty() || name.contains(char::is_control) {
             let text = format!("the user name {name:?} is empty or has a control character");
             return Err(Error::config(text));
@@ -65,7 +69,8 @@ impl ClientContext<'_> {
 
     /// Asks for the user's name if the application has one.
     pub async fn optional_user(&mut self) -> Result<Option<String>> {
-        if self.exchange.config().callbacks.has::<UserName>() {
+        if self.connection().user().is_some() || self.exchange.config().callbacks.has::<UserName>()
+        {
             self.user().await.map(Some)
         } else {
             Ok(None)

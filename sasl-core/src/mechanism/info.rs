@@ -135,10 +135,12 @@ impl Needs {
         self
     }
 
-    /// The first query that nothing answers.
-    pub(crate) fn unmet(&self, callbacks: &Callbacks) -> Option<MissingQuery> {
-        let need = self.0.iter().find(|need| !callbacks.answers(need.query))?;
-        Some(*need)
+    /// The queries that nothing answers.
+    pub(crate) fn unmet(&self, callbacks: &Callbacks) -> Vec<MissingQuery> {
+        let needs = self.0.iter().copied();
+        needs
+            .filter(|need| !callbacks.answers(need.query))
+            .collect()
     }
 }
 

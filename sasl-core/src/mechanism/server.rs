@@ -55,15 +55,20 @@ impl ServerContext<'_> {
     }
 
     /// Whether a host name that the client gave is this server's, one of its aliases, or the
-    /// address that the client dialled.
+    /// address that the client dialled. `localhost` is any loopback address.
     pub fn is_own_host(&self, host: &str) -> bool {
         let aliases = self.exchange.config().aliases.iter().map(String::as_str);
         let mut names = aliases.chain([self.host()]);
         let address = || host.trim_matches(['[', ']']).parse().ok();
-        let local = self.connection().local_addr();
+        let local = self
+            .connection()
+            .local_addr()
+            .map(|local| local.ip().to_canonical());
         self.connection().takes_any_host()
             || names.any(|name| name.eq_ignore_ascii_case(host))
-            || local.is_some_and(|local| Some(local.ip().to_canonical()) == address())
+            || local.is_some_and(|local| Some(local) == address())
+            || local
+                .is_some_and(|local| local.is_loopback() && host.eq_ignore_ascii_case("localhost"))
     }
 
     /// A random key that was made when the server was built, the same for all its mechanisms.
@@ -113,7 +118,8 @@ impl ServerContext<'_> {
         let (kind, name) = identity
             .ok_or_else(|| Error::bad_credentials("the connection has no external identity"))?;
         let user = User::opaque(name, kind);
-        self.exchange.set_user(user, authzid)
+        self.exchange.set_user(user, authzid)?;
+        self.connection().check_external_identity()
     }
 
     /// Records a name that came beside a token, before the token is checked. It identifies nobody:

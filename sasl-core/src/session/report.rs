@@ -107,7 +107,7 @@ impl Report<'_> {
                 claimed = login.claimed_name().map(field::debug),
                 peer,
                 kind = ?error.kind(),
-                %error,
+                error = error as &dyn std::error::Error,
                 "login failed",
             ),
         }
