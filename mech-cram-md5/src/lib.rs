@@ -7,8 +7,9 @@
 //! The client needs a user and a password. The server asks [`LookupKey`].
 //!
 //! ```
-//! use mech_cram_md5::{CramMd5, Key, LookupKey};
-//! use sasl_core::{Connection, Registry, Server};
+//! # mod saslkit { pub use {mech_cram_md5 as cram_md5, sasl_core::*}; }
+//! use saslkit::cram_md5::{CramMd5, Key, LookupKey};
+//! use saslkit::{Connection, Registry, Server};
 //!
 //! let key = Key::derive(&"sesame".into());
 //! let server = Server::builder("imap", "mail.example.org", Registry::new().with(CramMd5::new()))

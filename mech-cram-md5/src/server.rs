@@ -1,5 +1,7 @@
 //! The server's side.
 
+use std::hint::black_box;
+
 use sasl_core::mechanism::{Needs, ServerContext, ServerMechanism, constant_time_eq};
 use sasl_core::{Error, Result, ServerStep};
 
@@ -40,7 +42,7 @@ impl ServerMechanism for CramMd5 {
         let known = key.is_some();
         let key = key.unwrap_or_else(|| Key::from_bytes([0; 32]));
         let right = constant_time_eq(&key.sign(challenge.as_bytes()), &response.digest);
-        match (known, right) {
+        match (known, black_box(right)) {
             (true, true) => Ok(ServerStep::Success(None)),
             (true, false) => Err(Error::bad_credentials("wrong password")),
             (false, _) => Err(Error::bad_credentials(

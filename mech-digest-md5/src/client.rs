@@ -69,7 +69,7 @@ impl DigestMd5 {
             })?;
 
         let user = cx.user().await?;
-        let (name, realm) = place(cx, &user, &challenge).await?;
+        let (name, realm) = name_and_realm(cx, &user, &challenge).await?;
         let password = cx.password().await?;
         let parts = [name.as_bytes(), realm.as_bytes(), password.expose()];
         if !challenge.utf8 && !parts.into_iter().all(charset::fits_latin1) {
@@ -94,7 +94,10 @@ impl DigestMd5 {
             realm: names_realm.then(|| on_wire(&realm).into()),
             nonce: challenge.nonce.as_ref().into(),
             count: FIRST_USE.as_bytes().into(),
-            uri: [cx.service(), "/", cx.host()].concat().into_bytes().into(),
+            uri: [self.service(cx), "/", cx.host()]
+                .concat()
+                .into_bytes()
+                .into(),
             qop: protection.qop.as_bytes().into(),
             cipher: protection.cipher.map(|it| it.name().as_bytes().into()),
             authzid: cx.authzid().map(|authzid| authzid.as_bytes().into()),
@@ -119,7 +122,7 @@ impl DigestMd5 {
 ///
 /// Stored keys hash `ann@example.net` as a name and a realm, so that form is best. But Cyrus
 /// refuses a realm other than the one that it named, and takes the whole as the name instead.
-async fn place<'a>(
+async fn name_and_realm<'a>(
     cx: &mut ClientContext<'_>,
     user: &'a str,
     challenge: &Challenge<'_>,

@@ -8,7 +8,6 @@ use sasl_core::{Error, Result};
 pub(crate) type Value<'a> = Cow<'a, [u8]>;
 
 /// Finds the values of `names`, each of which may appear once. Other directives go to `other`.
-#[inline(always)]
 pub(crate) fn find<'a, const N: usize>(
     mut message: &'a [u8],
     names: [&str; N],
@@ -28,11 +27,9 @@ pub(crate) fn find<'a, const N: usize>(
     Ok(values)
 }
 
-/// Compares a name or a token, in any case, with a literal in lower case.
-#[inline(always)]
+/// Compares a name or a token with a literal, in any case.
 pub(crate) fn is(token: &[u8], literal: &str) -> bool {
-    let same = |(a, b): (&u8, u8)| a.to_ascii_lowercase() == b;
-    token.len() == literal.len() && token.iter().zip(literal.bytes()).all(same)
+    token.eq_ignore_ascii_case(literal.as_bytes())
 }
 
 /// Whether a list such as `auth, auth-int` has this token.
@@ -64,7 +61,6 @@ impl Writer {
         Self(Vec::with_capacity(256))
     }
 
-    #[inline]
     pub(crate) fn token(&mut self, name: &str, value: impl AsRef<[u8]>) {
         if !self.0.is_empty() {
             self.0.push(b',');
@@ -76,13 +72,12 @@ impl Writer {
 
     pub(crate) fn quoted(&mut self, name: &str, value: impl AsRef<[u8]>) {
         self.token(name, "\"");
-        let mut rest = value.as_ref();
-        while let Some(at) = memchr::memchr2(b'"', b'\\', rest) {
-            self.0.extend_from_slice(&rest[..at]);
-            self.0.extend_from_slice(&[b'\\', rest[at]]);
-            rest = &rest[at + 1..];
+        for &byte in value.as_ref() {
+            if matches!(byte, b'"' | b'\\') {
+                self.0.push(b'\\');
+            }
+            self.0.push(byte);
         }
-        self.0.extend_from_slice(rest);
         self.0.push(b'"');
     }
 
@@ -102,13 +97,12 @@ impl Writer {
     }
 }
 
-#[inline(always)]
 fn next<'a>(rest: &mut &'a [u8]) -> Result<Option<(&'a [u8], Value<'a>)>> {
-    take_while(rest, SEPARATOR);
+    take_while(rest, is_separator);
     if rest.is_empty() {
         return Ok(None);
     }
-    let name = take_while(rest, NAME);
+    let name = take_while(rest, is_name);
     *rest = match rest.trim_ascii_start() {
         [b'=', value @ ..] if !name.is_empty() => value.trim_ascii_start(),
         _ => return Err(bad("a directive that is not `name=value`")),
@@ -118,7 +112,7 @@ fn next<'a>(rest: &mut &'a [u8]) -> Result<Option<(&'a [u8], Value<'a>)>> {
             *rest = inside;
             unquote(rest)?
         }
-        None => take_while(rest, BARE).into(),
+        None => take_while(rest, is_bare).into(),
     };
     match rest.trim_ascii_start() {
         [] | [b',', ..] => Ok(Some((name, value))),
@@ -127,9 +121,8 @@ fn next<'a>(rest: &mut &'a [u8]) -> Result<Option<(&'a [u8], Value<'a>)>> {
 }
 
 /// Reads up to and including the closing quote.
-#[inline(always)]
 fn unquote<'a>(rest: &mut &'a [u8]) -> Result<Value<'a>> {
-    let mut value = Value::from(take_while(rest, QUOTED));
+    let mut value = Value::from(take_while(rest, is_quoted));
     loop {
         match *rest {
             [b'"', after @ ..] => {
@@ -139,7 +132,7 @@ fn unquote<'a>(rest: &mut &'a [u8]) -> Result<Value<'a>> {
             [b'\\', escaped, after @ ..] => {
                 *rest = after;
                 value.to_mut().push(*escaped);
-                value.to_mut().extend(take_while(rest, QUOTED));
+                value.to_mut().extend(take_while(rest, is_quoted));
             }
             _ => {
                 return Err(bad(
@@ -150,39 +143,33 @@ fn unquote<'a>(rest: &mut &'a [u8]) -> Result<Value<'a>> {
     }
 }
 
-/// A set of bytes, as a table.
-type Class = &'static [bool; 256];
-
-macro_rules! class {
-    ($byte:ident => $is_member:expr) => {{
-        let (mut table, mut index) = ([false; 256], 0);
-        while index < table.len() {
-            let $byte = index as u8;
-            table[index] = $is_member;
-            index += 1;
-        }
-        table
-    }};
+fn is_separator(byte: u8) -> bool {
+    byte == b',' || byte.is_ascii_whitespace()
 }
 
-const SEPARATOR: Class = &class!(b => b == b',' || b.is_ascii_whitespace());
 /// Wider than the RFC's `token`, since some peers leave base64 and `digest-uri` unquoted.
-const BARE: Class = &class!(b => b.is_ascii_graphic() && !matches!(b, b',' | b'"'));
-const NAME: Class = &class!(b => BARE[b as usize] && b != b'=');
-const QUOTED: Class = &class!(b => match b {
-    b'"' | b'\\' => false,
-    _ => !b.is_ascii_control() || matches!(b, b'\t' | b'\r' | b'\n'),
-});
+fn is_bare(byte: u8) -> bool {
+    byte.is_ascii_graphic() && !matches!(byte, b',' | b'"')
+}
 
-#[inline]
-fn take_while<'a>(rest: &mut &'a [u8], class: Class) -> &'a [u8] {
-    let len = rest.iter().position(|&byte| !class[usize::from(byte)]);
+fn is_name(byte: u8) -> bool {
+    is_bare(byte) && byte != b'='
+}
+
+fn is_quoted(byte: u8) -> bool {
+    match byte {
+        b'"' | b'\\' => false,
+        _ => !byte.is_ascii_control() || matches!(byte, b'\t' | b'\r' | b'\n'),
+    }
+}
+
+fn take_while<'a>(rest: &mut &'a [u8], is_wanted: impl Fn(u8) -> bool) -> &'a [u8] {
+    let len = rest.iter().position(|&byte| !is_wanted(byte));
     let (taken, after) = rest.split_at(len.unwrap_or(rest.len()));
     *rest = after;
     taken
 }
 
-#[cold]
 fn bad(what: &str) -> Error {
     Error::malformed(format!("the DIGEST-MD5 message has {what}"))
 }

@@ -39,38 +39,35 @@ impl Key {
     /// Whether this is the key of a password, in any mix of Latin-1 and UTF-8. It lets a stored
     /// key check a password that came in the clear.
     pub fn matches(&self, name: &str, realm: &str, password: &Secret) -> bool {
-        let mut found = false;
-        Self::for_each_form(name, realm, password, |key| found |= key == self);
-        found
+        Self::find_form(name, realm, password, |key| (key == self).then_some(())).is_some()
     }
 
-    /// Visits the keys that clients may derive: one for ASCII, and eight at most.
-    pub(crate) fn for_each_form(
+    /// Tries the keys that clients may derive, until `test` gives something.
+    ///
+    /// A password counts as two forms even when they are alike, so that the time of a refusal
+    /// tells nothing about it.
+    pub(crate) fn find_form<T>(
         name: &str,
         realm: &str,
         password: &Secret,
-        mut visit: impl FnMut(&Self),
-    ) {
-        let parts = [name.as_bytes(), realm.as_bytes(), password.expose()];
-        if parts.iter().all(|part| part.is_ascii()) {
-            return visit(&Self::hash(parts));
-        }
-        let [names, realms, passwords] = parts.map(Forms::new);
+        mut test: impl FnMut(&Self) -> Option<T>,
+    ) -> Option<T> {
+        let [names, realms, passwords] =
+            [name.as_bytes(), realm.as_bytes(), password.expose()].map(Forms::new);
         for name in names.all() {
             for realm in realms.all() {
-                for password in passwords.all() {
-                    visit(&Self::hash([name, realm, password]));
+                for password in [passwords.standard(), password.expose()] {
+                    if let Some(found) = test(&Self::hash([name, realm, password])) {
+                        return Some(found);
+                    }
                 }
             }
         }
+        None
     }
 
     pub(crate) fn hash([name, realm, password]: [&[u8]; 3]) -> Self {
-        Self::from_bytes(
-            md5(&[name, b":", realm, b":", password])
-                .finalize_reset()
-                .into(),
-        )
+        Self::from_bytes(md5(&[name, b":", realm, b":", password]).finalize().into())
     }
 }
 
@@ -108,11 +105,10 @@ impl From<Key> for Credential {
 /// has neither.
 #[derive(Debug)]
 pub struct LookupKey {
-    user: User,
-    /// The name, then the realm.
-    hashed: String,
-    name_len: usize,
-    context: LoginContext,
+    pub(crate) user: User,
+    pub(crate) hashed_name: String,
+    pub(crate) hashed_realm: String,
+    pub(crate) context: LoginContext,
 }
 
 impl LookupKey {
@@ -123,27 +119,18 @@ impl LookupKey {
 
     /// The name just as the client sent and hashed it, for choosing among the user's keys.
     pub fn hashed_name(&self) -> &str {
-        &self.hashed[..self.name_len]
+        &self.hashed_name
     }
 
     /// The realm just as the client sent and hashed it, for choosing among the user's keys. It is
     /// empty if the client sent none, and need not be one that was offered.
     pub fn hashed_realm(&self) -> &str {
-        &self.hashed[self.name_len..]
+        &self.hashed_realm
     }
 
     /// The login that asks.
     pub fn context(&self) -> &LoginContext {
         &self.context
-    }
-
-    pub(crate) fn new(user: User, name: &str, realm: &str, context: LoginContext) -> Self {
-        Self {
-            context,
-            user,
-            hashed: [name, realm].concat(),
-            name_len: name.len(),
-        }
     }
 }
 
@@ -155,8 +142,20 @@ impl Query for LookupKey {
     }
 }
 
+/// Asks a server whether it answers [`LookupKey`] with passwords alone, and never with a stored
+/// [`Key`]. Stores answer it, and if nothing does, the answer is no.
+///
+/// A password serves any realm. If the server has no realm, it then offers the placeholder
+/// `default` in place of the empty realm, which the JDK's client can't take.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct OnlyPasswords;
+
+impl Query for OnlyPasswords {
+    type Answer = bool;
+}
+
 /// An MD5 that has taken these parts.
-#[inline(always)]
 pub(crate) fn md5(parts: &[&[u8]]) -> Md5 {
     let mut md5 = Md5::new();
     parts.iter().for_each(|part| md5.update(part));

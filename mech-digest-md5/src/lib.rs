@@ -9,8 +9,9 @@
 //! The client needs a user and a password. The server asks [`LookupKey`].
 //!
 //! ```
-//! use mech_digest_md5::{Credential, DigestMd5, Key, LookupKey};
-//! use sasl_core::{Connection, Registry, Server};
+//! # mod saslkit { pub use {mech_digest_md5 as digest_md5, sasl_core::*}; }
+//! use saslkit::digest_md5::{Credential, DigestMd5, Key, LookupKey};
+//! use saslkit::{Connection, Registry, Server};
 //!
 //! let key = Credential::Key(Key::derive("ann", "", &"sesame".into()));
 //! let server = Server::builder("imap", "mail.example.org", Registry::new().with(DigestMd5::new()))
@@ -22,17 +23,18 @@
 //!
 //! # Realms
 //!
-//! The realm is part of a [`Key`]. The server offers [its own](sasl_core::Builder::realm), or else
-//! the empty realm, which is the one that `doveadm pw` hashes for a name without `@`. No offer suits
-//! every client and every store:
+//! The realm is part of a [`Key`]. The server offers [its own](sasl_core::Builder::realm). A server
+//! with no realm offers the placeholder `default` if it has [only passwords](OnlyPasswords), and
+//! otherwise the empty realm, which is the one that `doveadm pw` hashes for a name without `@`.
+//! Not every client takes every offer:
 //!
-//! | Offer | Cyrus SASL's client | The JDK's client |
-//! | --- | --- | --- |
-//! | A named realm | works | works |
-//! | The empty realm | works | throws `IllegalArgumentException` |
-//! | [None](DigestMd5::with_realms) | hashes the host's name, so no stored key fits | works |
+//! | Offer | Cyrus SASL's client | The JDK's client | Python's ldap3 |
+//! | --- | --- | --- | --- |
+//! | A named realm, or the placeholder | works | works | works |
+//! | The empty realm | works | throws `IllegalArgumentException` | works |
+//! | [None](DigestMd5::with_realms) | hashes the host's name, so no stored key fits | works | gives up |
 //!
-//! So **give the server a realm if it has Java clients**, and derive its keys with that realm.
+//! So **a server with stored keys and Java clients needs a realm**, and keys derived with it.
 //! Cyrus's client always takes a lone offer, so a key for `ann@example.net` serves it only if
 //! `example.net` is on offer.
 //!
@@ -43,6 +45,13 @@
 //! The client uses the realm that it is [given](sasl_core::Builder::realm). Failing that, it sends
 //! `ann@example.net` as `ann` in `example.net` if the server offers that realm or only the empty
 //! one, and otherwise takes the first on offer.
+//!
+//! # The service and the host
+//!
+//! The client signs the service and the host that it means to log in to (`digest-uri`), so that its
+//! login can't be relayed to another server. A server refuses another service, and a host that is
+//! not [its own](sasl_core::Builder::alias). It accepts an empty host, or a realm that it offered
+//! in the host's place, as curl sends those. Such a client gets no protection from a relay.
 //!
 //! # Text outside ASCII
 //!
@@ -83,17 +92,19 @@ mod proof;
 mod protection;
 mod server;
 
-use sasl_core::mechanism::{Feature, Info, Mechanism, Side};
+use sasl_core::mechanism::{Context, Feature, Info, Mechanism, Side};
 
-pub use keys::{Credential, Key, LookupKey};
+pub use keys::{Credential, Key, LookupKey, OnlyPasswords};
 
 /// The DIGEST-MD5 mechanism.
 ///
 /// To change its settings, replace the one in the registry:
 ///
 /// ```
-/// # use mech_digest_md5::DigestMd5;
+/// # mod saslkit { pub use mech_digest_md5 as digest_md5; }
 /// # let builder = sasl_core::Client::builder("ldap", "ldap.example.org", Default::default());
+/// use saslkit::digest_md5::DigestMd5;
+///
 /// let builder = builder.mechanism(DigestMd5::new().with_weak_ciphers());
 /// ```
 #[derive(Clone, Debug, Default)]
@@ -101,6 +112,7 @@ pub struct DigestMd5 {
     weak_ciphers: bool,
     utf8_hashing: bool,
     realms: Option<Vec<String>>,
+    empty_service: bool,
 }
 
 impl DigestMd5 {
@@ -131,6 +143,19 @@ impl DigestMd5 {
     pub fn with_realms(mut self, realms: impl IntoIterator<Item: Into<String>>) -> Self {
         self.realms = Some(realms.into_iter().map(Into::into).collect());
         self
+    }
+
+    /// Leaves the service out of `digest-uri`, on either side. With the host `default` that gives
+    /// Hadoop's `digest-uri="/default"`.
+    #[must_use]
+    pub fn with_empty_service(mut self) -> Self {
+        self.empty_service = true;
+        self
+    }
+
+    /// The service in `digest-uri`.
+    fn service<'a>(&self, cx: &'a Context<'_>) -> &'a str {
+        if self.empty_service { "" } else { cx.service() }
     }
 }
 

@@ -58,14 +58,14 @@ impl<'a> Challenge<'a> {
     }
 
     pub(crate) fn encode(
-        realms: &[impl AsRef<str>],
+        realms: &[&str],
         nonce: &str,
         offer: impl Iterator<Item = Protection> + Clone,
         maxbuf: u32,
     ) -> Result<Message> {
         let mut message = Writer::new();
         for realm in realms {
-            message.quoted("realm", realm.as_ref());
+            message.quoted("realm", realm);
         }
         message.quoted("nonce", nonce);
         message.list("qop", offer.clone().map(|it| it.qop));
@@ -192,7 +192,6 @@ pub(crate) fn encode_rspauth(proof: &Hex) -> Message {
     Message::concat(&[b"rspauth=", proof])
 }
 
-#[inline]
 fn required<'a>(name: &str, value: Option<Value<'a>>) -> Result<Value<'a>> {
     value
         .filter(|value| !value.is_empty())
@@ -204,7 +203,7 @@ fn parse_hex(name: &str, value: Option<Value<'_>>) -> Result<Hex> {
         .ok()
         .filter(|hex| {
             hex.iter()
-                .fold(true, |all, b| all & matches!(b, b'0'..=b'9' | b'a'..=b'f'))
+                .all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'))
         })
         .ok_or_else(|| Error::malformed(format!("`{name}` must be 32 hex digits in lower case")))
 }

@@ -40,13 +40,8 @@ impl Protection {
         range: RangeInclusive<u32>,
         weak_ciphers: bool,
     ) -> impl DoubleEndedIterator<Item = Self> + Clone {
-        let (least, most) = range.into_inner();
-        let wanted = move |it: &Self| it.ssf >= least && (weak_ciphers || !it.is_weak());
-        let all = &Self::ALL;
-        all[..all.partition_point(|it| it.ssf <= most)]
-            .iter()
-            .copied()
-            .filter(wanted)
+        let is_wanted = move |it: &Self| range.contains(&it.ssf) && (weak_ciphers || !it.is_weak());
+        Self::ALL.into_iter().filter(is_wanted)
     }
 
     pub(crate) fn is_layer(self) -> bool {

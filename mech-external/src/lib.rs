@@ -6,8 +6,9 @@
 //! an identity; a client may also name it in its list of mechanisms.
 //!
 //! ```
-//! use mech_external::External;
-//! use sasl_core::{Connection, Registry, Server};
+//! # mod saslkit { pub use {mech_external as external, sasl_core::*}; }
+//! use saslkit::external::External;
+//! use saslkit::{Connection, Registry, Server};
 //!
 //! let server = Server::builder("ldap", "ldap.example.org", Registry::new().with(External::new()))
 //!     .mechanisms("EXTERNAL")

@@ -7,8 +7,9 @@
 //! The client needs a user and a password. The server asks [`VerifyPassword`].
 //!
 //! ```
-//! use mech_login::Login;
-//! use sasl_core::{Client, Connection, Registry};
+//! # mod saslkit { pub use {mech_login as login, sasl_core::*}; }
+//! use saslkit::login::Login;
+//! use saslkit::{Client, Connection, Registry};
 //!
 //! let client = Client::builder("smtp", "mail.example.org", Registry::new().with(Login::new()))
 //!     .user("ann")

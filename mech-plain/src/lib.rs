@@ -7,8 +7,9 @@
 //! The client needs a user and a password. The server asks [`VerifyPassword`].
 //!
 //! ```
-//! use mech_plain::Plain;
-//! use sasl_core::{Client, Connection, Registry};
+//! # mod saslkit { pub use {mech_plain as plain, sasl_core::*}; }
+//! use saslkit::plain::Plain;
+//! use saslkit::{Client, Connection, Registry};
 //!
 //! let client = Client::builder("imap", "mail.example.org", Registry::new().with(Plain::new()))
 //!     .user("ann")
@@ -98,12 +99,10 @@ impl ServerMechanism for Plain {
 }
 
 /// `[authzid] NUL authcid NUL passwd` (section 2).
-#[inline]
 fn parse(message: &[u8]) -> Result<[&str; 3]> {
-    let text = utf8(message)?;
-    let mut nuls = (0..message.len()).filter(|&at| message[at] == 0);
-    match [nuls.next(), nuls.next(), nuls.next()] {
-        [Some(a), Some(b), None] => Ok([&text[..a], &text[a + 1..b], &text[b + 1..]]),
+    let mut fields = utf8(message)?.split('\0');
+    match [fields.next(), fields.next(), fields.next(), fields.next()] {
+        [Some(authzid), Some(name), Some(password), None] => Ok([authzid, name, password]),
         _ => Err(Error::malformed(
             "a PLAIN message must have exactly two NULs",
         )),

@@ -51,12 +51,14 @@ mod gs2;
 mod info;
 mod nonce;
 mod server;
+mod unknown_host;
 
 pub use client::{ClientContext, ClientMechanism, ClientStep};
 pub use context::Context;
 pub use gs2::{BindingFlag, Gs2Header, escape_name, unescape_name};
 pub use info::{Feature, Info, Mechanism, Needs, Side, is_mechanism_name};
 pub use server::{ServerContext, ServerMechanism};
+pub use unknown_host::UnknownHost;
 
 pub use crate::name::prep::{saslprep, saslprep_query};
 pub use crate::secret::constant_time_eq;

@@ -176,6 +176,13 @@ impl Profile {
         kinds.any(|kind| kind.has(Scheme::Plain) && !kind.has(scheme))
     }
 
+    /// Whether clear passwords serve this scheme's mechanism, and nobody depends on a stored key.
+    pub(crate) fn only_derives(&self, scheme: Scheme) -> bool {
+        let has_password = |kind: &Schemes| kind.has(Scheme::Plain);
+        let mut served = self.kinds.keys().filter(|kind| kind.serves(scheme));
+        served.clone().next().is_some() && served.all(has_password)
+    }
+
     /// The commonest iteration count and length of salt among the keys of a scheme.
     pub(crate) fn typical_shape(&self, scheme: Scheme) -> (u32, usize) {
         let shapes = self.shapes.iter();

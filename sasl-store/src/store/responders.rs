@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use mech_digest_md5::Credential;
+use mech_digest_md5::{Credential, OnlyPasswords};
 use mech_scram::{Decoy, HashType, LookupDecoy, LookupKeys, Sha1, Sha256, Sha512, StoredKeys};
 use sasl_core::query::{IsLocked, VerifyPassword};
 use sasl_core::task::unblock;
@@ -57,6 +57,8 @@ impl ServerBuilderExt for Builder<Server> {
         builder = responders.scram::<Sha256>(builder, Scheme::ScramSha256);
         builder = responders.scram::<Sha1>(builder, Scheme::ScramSha1);
         builder = responders.md5::<mech_digest_md5::LookupKey>(builder, Scheme::DigestMd5);
+        builder =
+            builder.answer::<OnlyPasswords>(responders.profile.only_derives(Scheme::DigestMd5));
         responders.md5::<mech_cram_md5::LookupKey>(builder, Scheme::CramMd5)
     }
 }

@@ -1,4 +1,5 @@
 // One side of a DIGEST-MD5 login by the JDK, for the user zoé. Messages are lines of base64.
+// Its arguments are the service and the host.
 // After the login it answers each token with one that holds the same bytes in reverse.
 
 import java.nio.charset.StandardCharsets;
@@ -9,11 +10,15 @@ import javax.security.sasl.*;
 class Peer {
     static final Scanner INPUT = new Scanner(System.in, StandardCharsets.UTF_8);
 
+    static String service, host;
+
     interface Codec {
         byte[] apply(byte[] bytes, int offset, int length) throws SaslException;
     }
 
     public static void main(String[] arguments) throws Exception {
+        service = arguments[0];
+        host = arguments[1];
         while (INPUT.hasNextLine()) {
             String[] order = INPUT.nextLine().split(" ");
             try {
@@ -37,12 +42,12 @@ class Peer {
         if (side.equals("client")) {
             if (qop.equals("auth-conf")) options.put("com.sun.security.sasl.digest.cipher", cipher);
             String[] names = {"DIGEST-MD5"};
-            var client = Sasl.createSaslClient(names, null, "imap", "localhost", options, handler);
+            var client = Sasl.createSaslClient(names, null, service, host, options, handler);
             send(client.evaluateChallenge(receive()));
             client.evaluateChallenge(receive());
             reverse(client::unwrap, client::wrap);
         } else {
-            var server = Sasl.createSaslServer("DIGEST-MD5", "imap", "localhost", options, handler);
+            var server = Sasl.createSaslServer("DIGEST-MD5", service, host, options, handler);
             send(server.evaluateResponse(new byte[0]));
             send(server.evaluateResponse(receive()));
             reverse(server::unwrap, server::wrap);

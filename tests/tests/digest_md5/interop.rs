@@ -1,20 +1,18 @@
 //! DIGEST-MD5 against other implementations, where they differ most: every cipher in both roles,
 //! text outside ASCII, and the realm in Dovecot's stored keys.
-#![cfg(feature = "peers")]
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
-use std::process::{Child, Command, Stdio};
-use std::sync::mpsc;
-use std::thread;
+use std::process::Stdio;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use saslkit::digest_md5::{Credential, DigestMd5, Key, LookupKey};
 use saslkit::layer::SecurityLayer;
+use saslkit::store::{MemoryStore, ServerBuilderExt};
 use saslkit::{ClientSession, Connection, ErrorKind, Policy, Result, ServerSession};
 use saslkit_test_support::exchange::Exchange;
-use saslkit_test_support::peers::{ANN, Dovecot, Run, ZOE, find_program, program};
+use saslkit_test_support::peers::{ANN, Dovecot, LinePeer, Run, ZOE, find_program, program};
 
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -30,10 +28,7 @@ const LAYERS: [(u32, &str, &str); 6] = [
 
 #[test]
 fn the_jdk_agrees_on_every_layer_in_both_roles() {
-    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/digest_md5_interop.java");
-    let mut java = program("java", "default-jdk-headless");
-    let jdk = &mut Peer::spawn(java.args(["-Dfile.encoding=UTF-8", source]));
-
+    let jdk = &mut jdk("imap", "localhost");
     for (ssf, qop, cipher) in LAYERS {
         jdk.write_line(&format!("client {} {qop} {cipher}", ZOE.password));
         let mut server = server(&[], password(ZOE.password));
@@ -50,7 +45,11 @@ fn the_jdk_agrees_on_every_layer_in_both_roles() {
         assert_eq!(client.properties().ssf(), ssf);
         have_reversed(client.take_layer().unwrap(), jdk);
     }
+}
 
+#[test]
+fn the_jdk_agrees_on_a_wrong_password_in_both_roles() {
+    let jdk = &mut jdk("imap", "localhost");
     jdk.write_line("server wrong auth none");
     let response = client(ZOE.name, ZOE.password, 0).step(&jdk.receive());
     jdk.send(&response.unwrap());
@@ -59,6 +58,66 @@ fn the_jdk_agrees_on_every_layer_in_both_roles() {
     jdk.write_line("client wrong auth none");
     let refusal = serve(&mut *server(&[], password(ZOE.password)), jdk).unwrap_err();
     assert_eq!(refusal.kind(), ErrorKind::BadCredentials);
+}
+
+#[test]
+fn the_jdks_client_logs_in_to_a_store_of_passwords_with_default_settings() {
+    let users = MemoryStore::new()
+        .with_password(ZOE.name, ZOE.password)
+        .unwrap();
+    let server = saslkit::server("imap", "localhost")
+        .store(users)
+        .build()
+        .unwrap();
+    for (password, identity) in [(ZOE.password, Some(ZOE.name)), ("wrong", None)] {
+        let connection = Connection::cleartext().with_success_data();
+        let mut session = server.session(&connection, "DIGEST-MD5").unwrap();
+        let jdk = &mut jdk("imap", "localhost");
+        jdk.write_line(&format!("client {password} auth none"));
+        assert_eq!(serve(&mut *session, jdk).is_ok(), identity.is_some());
+        assert_eq!(session.properties().identity(), identity);
+    }
+}
+
+#[test]
+fn the_jdks_client_logs_in_with_hadoops_form() {
+    let server = saslkit::server("hadoop", "default")
+        .realm("default")
+        .mechanism(DigestMd5::new().with_empty_service())
+        .answer::<LookupKey>(password(ZOE.password));
+    let server = server.build().unwrap();
+    for (password, identity) in [(ZOE.password, Some(ZOE.name)), ("wrong", None)] {
+        let connection = Connection::cleartext().with_success_data();
+        let mut session = server.session(&connection, "DIGEST-MD5").unwrap();
+        let jdk = &mut jdk("", "default");
+        jdk.write_line(&format!("client {password} auth none"));
+        assert_eq!(serve(&mut *session, jdk).is_ok(), identity.is_some());
+        assert_eq!(session.properties().identity(), identity);
+    }
+}
+
+#[test]
+fn the_jdks_server_takes_hadoops_form_and_no_other() {
+    let hadoop = || DigestMd5::new().with_empty_service();
+    let jdk = &mut jdk("", "default");
+    for (mechanism, password, passes) in [
+        (hadoop(), "wrong", false),
+        (DigestMd5::new(), ZOE.password, false),
+        (hadoop(), ZOE.password, true),
+    ] {
+        let client = saslkit::client("hadoop", "default").mechanism(mechanism);
+        let client = client.user(ZOE.name).password(password).build().unwrap();
+        let mut session = client
+            .session(&Connection::cleartext(), ["DIGEST-MD5"])
+            .unwrap();
+        jdk.write_line(&format!("server {} auth none", ZOE.password));
+        let response = session.step(&jdk.receive()).unwrap();
+        jdk.send(&response);
+        match passes {
+            true => session.finish(Some(&jdk.receive())).unwrap(),
+            false => assert!(jdk.read_line().starts_with("refused")),
+        }
+    }
 }
 
 #[test]
@@ -180,7 +239,7 @@ fn server(realms: &[&str], credential: Credential) -> Box<dyn ServerSession> {
         .unwrap()
 }
 
-fn serve(server: &mut dyn ServerSession, peer: &mut Peer) -> Result<()> {
+fn serve(server: &mut dyn ServerSession, peer: &mut LinePeer) -> Result<()> {
     peer.send(server.start(None)?.data().unwrap());
     let last = server.step(&peer.receive())?;
     peer.send(last.data().unwrap());
@@ -188,7 +247,7 @@ fn serve(server: &mut dyn ServerSession, peer: &mut Peer) -> Result<()> {
 }
 
 /// Sends messages of every padding, and one that fills the JDK's buffer.
-fn have_reversed(layer: SecurityLayer, jdk: &mut Peer) {
+fn have_reversed(layer: SecurityLayer, jdk: &mut LinePeer) {
     let most = layer.max_plaintext_len();
     let (mut encoder, mut decoder) = layer.into_split();
     for len in (1..18).chain([most]) {
@@ -206,7 +265,13 @@ fn have_reversed(layer: SecurityLayer, jdk: &mut Peer) {
     jdk.send(b"");
 }
 
-fn gsasl(name: &str, realm: &str, password: &str) -> Peer {
+fn jdk(service: &str, host: &str) -> LinePeer {
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/digest_md5/Peer.java");
+    let mut java = program("java", "default-jdk-headless");
+    LinePeer::spawn(java.args(["-Dfile.encoding=UTF-8", source, service, host]))
+}
+
+fn gsasl(name: &str, realm: &str, password: &str) -> LinePeer {
     let mut gsasl = program("gsasl", "gsasl");
     gsasl.args([
         "--client",
@@ -221,12 +286,12 @@ fn gsasl(name: &str, realm: &str, password: &str) -> Peer {
         "--no-client-first",
     ]);
     gsasl.args(["-a", name, "-p", password, "-r", realm]);
-    let mut peer = Peer::spawn(gsasl.env("LC_ALL", "C.UTF-8"));
+    let mut peer = LinePeer::spawn(gsasl.env("LC_ALL", "C.UTF-8"));
     assert_eq!(peer.read_line(), "DIGEST-MD5");
     peer
 }
 
-fn cyrus(name: &str, password: &str, ssf: u32) -> Peer {
+fn cyrus(name: &str, password: &str, ssf: u32) -> LinePeer {
     // Without a terminal, it reads the password from its standard input.
     let mut cyrus = program("setsid", "util-linux");
     cyrus.args(["stdbuf", "-oL"]).stderr(Stdio::null());
@@ -242,77 +307,10 @@ fn cyrus(name: &str, password: &str, ssf: u32) -> Peer {
         "-u",
         name,
     ]);
-    let mut peer = Peer::spawn(cyrus.args(["-b", &format!("min={ssf},max={ssf}")]));
+    let mut peer = LinePeer::spawn(cyrus.args(["-b", &format!("min={ssf},max={ssf}")]));
     peer.prefixes = ["S: ", "C: "];
     peer.send(b"DIGEST-MD5");
     assert_eq!(peer.receive(), b"DIGEST-MD5\0");
     peer.after_next_message = Some(password.to_owned());
     peer
-}
-
-/// A program that talks in lines of base64.
-struct Peer {
-    child: Child,
-    lines: mpsc::Receiver<String>,
-    /// What starts a message to it, and one from it.
-    prefixes: [&'static str; 2],
-    after_next_message: Option<String>,
-}
-
-impl Peer {
-    fn spawn(command: &mut Command) -> Self {
-        let mut child = command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let (sender, lines) = mpsc::channel();
-        let output = BufReader::new(child.stdout.take().unwrap()).lines();
-        thread::spawn(move || {
-            output
-                .map_while(Result::ok)
-                .try_for_each(|line| sender.send(line))
-        });
-        Self {
-            lines,
-            child,
-            prefixes: ["", ""],
-            after_next_message: None,
-        }
-    }
-
-    fn write_line(&mut self, line: &str) {
-        writeln!(self.child.stdin.as_mut().unwrap(), "{line}").unwrap();
-    }
-
-    fn read_line(&mut self) -> String {
-        let line = self
-            .lines
-            .recv_timeout(PATIENCE)
-            .expect("the peer says no more");
-        println!("peer: {line}");
-        line
-    }
-
-    fn send(&mut self, message: &[u8]) {
-        self.write_line(&[self.prefixes[0], &BASE64_STANDARD.encode(message)].concat());
-        if let Some(line) = self.after_next_message.take() {
-            self.write_line(&line);
-        }
-    }
-
-    fn receive(&mut self) -> Vec<u8> {
-        loop {
-            if let Some(message) = self.read_line().strip_prefix(self.prefixes[1]) {
-                return BASE64_STANDARD.decode(message).unwrap();
-            }
-        }
-    }
-}
-
-impl Drop for Peer {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
 }
