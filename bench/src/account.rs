@@ -8,9 +8,7 @@ use sha2::Sha256;
 pub(crate) const SERVICE: &str = "ldap";
 pub(crate) const HOST: &str = "localhost";
 pub(crate) const USER: &str = "ann";
-/// Only saslkit knows this one, for a second thread to log in as.
-pub(crate) const OTHER_USER: &str = "bob";
-/// No server knows this one, whose name is as long as the others'.
+/// No server knows this one, whose name is as long as the user's.
 pub(crate) const STRANGER: &str = "eve";
 pub(crate) const PASSWORD: &str = "correct horse";
 pub(crate) const WRONG_PASSWORD: &str = "correct house";

@@ -53,11 +53,6 @@ impl<C: Client, S: Server> Batch<C, S> {
 
     /// Runs each login from its new session to its drop, and checks its outcome.
     pub(crate) fn run(&mut self) -> Result<Lap> {
-        self.run_in_step(|| Ok(()))
-    }
-
-    /// Calls `meet` before and after each timed stretch. The wait after it counts.
-    pub(crate) fn run_in_step(&mut self, meet: impl Fn() -> Result<()>) -> Result<Lap> {
         let Self {
             client,
             server,
@@ -70,12 +65,8 @@ impl<C: Client, S: Server> Batch<C, S> {
             if Some(side) != *timed {
                 return logins.iter_mut().try_for_each(work);
             }
-            meet()?;
-            time += on_the_clock(&mut || {
-                logins.iter_mut().try_for_each(&mut *work)?;
-                meet()
-            })?;
-            Ok(())
+            time += on_the_clock(&mut || logins.iter_mut().try_for_each(&mut *work))?;
+            anyhow::Ok(())
         };
         for _ in 0..MAX_STEPS {
             each(Side::Client, &mut |login| login.client_turn(client))?;

@@ -1,4 +1,4 @@
-//! Measures saslkit beside Cyrus SASL, GNU SASL, rsasl and slapd, and prints Markdown tables.
+//! Measures saslkit beside Cyrus SASL, GNU SASL, rsasl, slapd and Dovecot, and prints Markdown tables.
 //!
 //! Run `cargo run --release -p saslkit-bench -- --help` for what there is. It needs Linux with
 //! glibc, and the Debian packages that `scripts/test` installs.
@@ -31,6 +31,8 @@ usage: saslkit-bench [--chart FILE.svg] [all | GROUP | ROW]...
 runs too, but what is timed is all inside one function:
   valgrind --tool=callgrind --toggle-collect='*on_the_clock*' --trace-children=yes \\
       target/release/saslkit-bench profile plain 1000
+
+`serve` and `cache` build the saslkit program, unless SASLKIT_PROGRAM names one.
 
 Groups and their rows; those marked * run when none is named:";
 
@@ -80,7 +82,7 @@ fn measure(names: &[&str], chart: Option<&str>) -> Result<()> {
     }
     if chosen.iter().any(|(_, rows)| !rows.is_empty()) {
         let note = "Times are best / median. Ratios are that of the best times / the median of each \
-                    round's own, which verdicts go by. Above 1, the first time is the shorter.";
+                    round's own. Above 1, the first time is the shorter.";
         report::table("Speed", note, report::COMPARISON);
     }
     let (mut comparisons, mut durations) = (Vec::new(), Vec::new());

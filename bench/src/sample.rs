@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 
 const ROUNDS: usize = 201;
-/// On a busy machine a race is cut short after this long, though never below the least rounds.
-const RACE_TIME: Duration = Duration::from_secs(6);
+/// On a busy machine the rounds stop after this long, though never below the least rounds.
+const TOTAL_TIME: Duration = Duration::from_secs(6);
 const MIN_ROUNDS: usize = 21;
 /// A sample ends with this much on the clock, or after this much in all.
 const SAMPLE_TIME: Duration = Duration::from_millis(1);
@@ -83,10 +83,10 @@ impl Times {
 }
 
 /// The times of each contender.
-pub(crate) fn race(contenders: &mut [Contender]) -> Result<Vec<Times>> {
+pub(crate) fn time_in_turn(contenders: &mut [Contender]) -> Result<Vec<Times>> {
     let mut samples = vec![Vec::new(); contenders.len()];
     let start = Instant::now();
-    let is_due = |&round: &usize| round < MIN_ROUNDS || start.elapsed() < RACE_TIME;
+    let is_due = |&round: &usize| round < MIN_ROUNDS || start.elapsed() < TOTAL_TIME;
     for round in (0..ROUNDS).take_while(is_due) {
         for turn in 0..contenders.len() {
             let at = (round + turn) % contenders.len();

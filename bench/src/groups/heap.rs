@@ -6,15 +6,12 @@ use crate::account::PASSWORD;
 use crate::parties::{CYRUS, Client, GSASL, Keys, OURS, RSASL, SCRAM, Server, Turn};
 use crate::parties::{cyrus, gsasl, malloc, ours, rsasl};
 use crate::report;
-use crate::row::Goal;
 
 const SESSIONS: usize = 10_000;
-const MUST: f64 = 1024.0;
-const AIM: f64 = 500.0;
 
 pub(crate) fn run() -> Result<()> {
-    let ours = bytes_each(&ours::Server::new(SCRAM)?)?;
-    let peers = [
+    let servers = [
+        (OURS, bytes_each(&ours::Server::new(SCRAM)?)?),
         (CYRUS, bytes_each(&cyrus::Server::new(SCRAM, 0)?)?),
         (GSASL, bytes_each(&gsasl::Server::new(SCRAM)?)?),
         (RSASL, bytes_each(&rsasl::Server::new(SCRAM)?)?),
@@ -22,13 +19,10 @@ pub(crate) fn run() -> Result<()> {
     report::table(
         "Heap per server session in mid-SCRAM",
         "By malloc's own count, so with its headers and padding, and with the session's handle.",
-        &["Server", "Bytes", "Must reach", "Aim", "Verdict"],
+        &["Server", "Bytes"],
     );
-    let verdict = Goal::must(-MUST).aim(-AIM).verdict(-ours);
-    let [bytes, must, aim] = [ours, MUST, AIM].map(report::number);
-    report::line(&[OURS, &bytes, &must, &aim, verdict]);
-    for (name, bytes) in peers {
-        report::line(&[name, &report::number(bytes), "", "", ""]);
+    for (name, bytes) in servers {
+        report::line(&[name, &report::number(bytes)]);
     }
     Ok(())
 }

@@ -8,26 +8,21 @@ use saslkit_test_support::peers::kdc::REALM;
 use crate::account::{HOST, PASSWORD, SERVICE};
 use crate::exchange::{BATCH, log_in, on_the_clock};
 use crate::parties::{CYRUS, Keys, Layer, OURS, cyrus, ours};
-use crate::row::{Field, Goal, Row};
+use crate::row::Row;
 use crate::sample::{Contender, Lap};
 
-const LARGE: usize = 16 * 1024;
+const MESSAGE_LEN: usize = 16 * 1024;
 
 pub(crate) const DIGEST_MD5: &[Row] = &[
     Row {
         name: "auth-int",
         title: "auth-int layer, 16 KiB",
-        field: || field("DIGEST-MD5", 1, LARGE, Goal::must(0.95)),
-    },
-    Row {
-        name: "auth-int-small",
-        title: "auth-int layer, 64 B",
-        field: || field("DIGEST-MD5", 1, 64, Goal::must(1.5)),
+        contenders: || contenders("DIGEST-MD5", 1),
     },
     Row {
         name: "rc4",
         title: "rc4 layer, 16 KiB",
-        field: || field("DIGEST-MD5", 128, LARGE, Goal::NONE.aim(1.0)),
+        contenders: || contenders("DIGEST-MD5", 128),
     },
 ];
 
@@ -35,17 +30,17 @@ pub(crate) const DIGEST_MD5: &[Row] = &[
 pub(crate) const KERBEROS: &[Row] = &[Row {
     name: "gssapi",
     title: "GSSAPI sealed layer, 16 KiB",
-    field: || field("GSSAPI", 256, LARGE, Goal::must(0.95)),
+    contenders: || contenders("GSSAPI", 256),
 }];
 
-fn field(mechanism: &'static str, ssf: u32, len: usize, goal: Goal) -> Result<Field> {
-    let ours = contender(OURS, len, || our_layer(mechanism, ssf))?;
-    let cyrus = contender(CYRUS, len, || {
+fn contenders(mechanism: &'static str, ssf: u32) -> Result<Vec<Contender>> {
+    let ours = contender(OURS, || our_layer(mechanism, ssf))?;
+    let cyrus = contender(CYRUS, || {
         let client = cyrus::Client::new(mechanism, PASSWORD, ssf)?;
         let (from, to) = log_in(&client, &cyrus::Server::new(mechanism, ssf)?)?;
         cyrus::Layer::new(from, to, ssf)
     })?;
-    Ok(Field::new(ours).against(cyrus, goal))
+    Ok(vec![ours, cyrus])
 }
 
 fn our_layer(mechanism: &'static str, ssf: u32) -> Result<ours::Layer> {
@@ -72,10 +67,9 @@ fn our_layer(mechanism: &'static str, ssf: u32) -> Result<ours::Layer> {
 /// Times a layer, once another of its kind has refused a changed frame.
 fn contender<L: Layer + 'static>(
     name: &'static str,
-    len: usize,
     new: impl Fn() -> Result<L>,
 ) -> Result<Contender> {
-    let message: Vec<u8> = (0..len).map(|_| fastrand::u8(..)).collect();
+    let message: Vec<u8> = (0..MESSAGE_LEN).map(|_| fastrand::u8(..)).collect();
     let is_refused = new()?.carry(&message, Some(flip_a_bit)).is_err();
     ensure!(is_refused, "{name} took a changed frame");
 
@@ -83,7 +77,10 @@ fn contender<L: Layer + 'static>(
     Ok(Contender::new(name, move || {
         let time = on_the_clock(&mut || {
             for _ in 0..BATCH {
-                ensure!(layer.carry(&message, None)?.len() == len, "bytes were lost");
+                ensure!(
+                    layer.carry(&message, None)?.len() == MESSAGE_LEN,
+                    "bytes were lost"
+                );
             }
             Ok(())
         })?;

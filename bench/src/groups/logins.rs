@@ -6,84 +6,75 @@ use crate::account::{PASSWORD, WRONG_PASSWORD};
 use crate::exchange::{BATCH, Batch, Side};
 use crate::parties::{CYRUS, Client, GSASL, Keys, OURS, RSASL, SCRAM, Server};
 use crate::parties::{cyrus, gsasl, ours, rsasl};
-use crate::row::{Field, Goal, Row};
+use crate::row::Row;
 use crate::sample::Contender;
 
 pub(crate) const ROWS: &[Row] = &[
     Row {
         name: "scram-server",
         title: "SCRAM-SHA-256 server, stored keys",
-        field: || {
-            let rsasl = server(RSASL, SCRAM, rsasl::Server::new)?;
-            Ok(servers(SCRAM, Goal::must(8.0), Goal::NONE)?
-                .against(rsasl, Goal::must(1.2).aim(2.0)))
-        },
+        contenders: || all_servers(SCRAM),
     },
     Row {
         name: "scram-client",
         title: "SCRAM-SHA-256 client, 4096 rounds",
-        field: cold_clients,
+        contenders: cold_clients,
     },
     Row {
         name: "scram-reuse",
         title: "SCRAM-SHA-256 client, reused keys",
-        field: reusing_clients,
+        contenders: reusing_clients,
     },
-    // A goal against the faster C peer holds against both.
     Row {
         name: "cram-md5",
         title: "CRAM-MD5 server",
-        field: || {
-            let goal = Goal::must(4.0).aim(8.0);
-            servers("CRAM-MD5", goal, goal)
-        },
+        contenders: || servers("CRAM-MD5"),
     },
     Row {
         name: "digest-md5",
         title: "DIGEST-MD5 server",
-        field: || {
-            let goal = Goal::must(1.6).aim(2.5);
-            servers("DIGEST-MD5", goal, goal)
-        },
+        contenders: || servers("DIGEST-MD5"),
     },
     Row {
         name: "plain",
         title: "PLAIN server",
-        field: || {
-            let rsasl = server(RSASL, "PLAIN", rsasl::Server::new)?;
-            Ok(servers("PLAIN", Goal::must(5.0), Goal::NONE)?.against(rsasl, Goal::NONE.aim(1.0)))
-        },
+        contenders: || all_servers("PLAIN"),
     },
 ];
 
-/// Our server beside the two in C.
-fn servers(mechanism: &'static str, cyrus_goal: Goal, gsasl_goal: Goal) -> Result<Field> {
-    let cyrus = server(CYRUS, mechanism, |name| cyrus::Server::new(name, 0))?;
-    Ok(Field::new(server(OURS, mechanism, ours::Server::new)?)
-        .against(cyrus, cyrus_goal)
-        .against(server(GSASL, mechanism, gsasl::Server::new)?, gsasl_goal))
+/// Our server and the two in C.
+fn servers(mechanism: &'static str) -> Result<Vec<Contender>> {
+    Ok(vec![
+        server(OURS, mechanism, ours::Server::new)?,
+        server(CYRUS, mechanism, |name| cyrus::Server::new(name, 0))?,
+        server(GSASL, mechanism, gsasl::Server::new)?,
+    ])
 }
 
-fn cold_clients() -> Result<Field> {
-    let keys = Keys::Cold;
-    let cyrus = client(CYRUS, keys, |password, _| {
-        cyrus::Client::new(SCRAM, password, 0)
-    })?;
-    let rsasl = client(RSASL, keys, rsasl::Client::new)?;
-    Ok(Field::new(client(OURS, keys, our_client)?)
-        .against(cyrus, Goal::must(10.0))
-        .against(client(GSASL, keys, gsasl::Client::new)?, Goal::NONE)
-        .against(rsasl, Goal::must(1.5).aim(1.8)))
+/// The same and rsasl's, for a mechanism that it has.
+fn all_servers(mechanism: &'static str) -> Result<Vec<Contender>> {
+    let mut servers = servers(mechanism)?;
+    servers.push(server(RSASL, mechanism, rsasl::Server::new)?);
+    Ok(servers)
+}
+
+fn cold_clients() -> Result<Vec<Contender>> {
+    let cyrus = |password, _| cyrus::Client::new(SCRAM, password, 0);
+    Ok(vec![
+        client(OURS, Keys::Cold, our_client)?,
+        client(CYRUS, Keys::Cold, cyrus)?,
+        client(GSASL, Keys::Cold, gsasl::Client::new)?,
+        client(RSASL, Keys::Cold, rsasl::Client::new)?,
+    ])
 }
 
 /// Cyrus SASL can't reuse keys.
-fn reusing_clients() -> Result<Field> {
-    let keys = Keys::Reused;
-    let cold = client("saslkit, cold", Keys::Cold, our_client)?;
-    Ok(Field::new(client(OURS, keys, our_client)?)
-        .against(cold, Goal::must(100.0))
-        .against(client(GSASL, keys, gsasl::Client::new)?, Goal::NONE)
-        .against(client(RSASL, keys, rsasl::Client::new)?, Goal::NONE))
+fn reusing_clients() -> Result<Vec<Contender>> {
+    Ok(vec![
+        client(OURS, Keys::Reused, our_client)?,
+        client(GSASL, Keys::Reused, gsasl::Client::new)?,
+        client(RSASL, Keys::Reused, rsasl::Client::new)?,
+    ])
 }
 
 fn our_client(password: &str, keys: Keys) -> Result<ours::Client> {

@@ -5,7 +5,6 @@ mod layers;
 mod logins;
 mod serve;
 pub(crate) mod store;
-mod threads;
 mod timing;
 
 use anyhow::Result;
@@ -43,11 +42,11 @@ pub(crate) const ALL: &[Group] = &[
     group("logins", true, Work::Rows(logins::ROWS)),
     group("layers", true, Work::Rows(layers::DIGEST_MD5)),
     group(KERBEROS, true, Work::Rows(layers::KERBEROS)),
-    group("threads", true, Work::Rows(threads::ROWS)),
-    group("timing", false, Work::Rows(timing::ROWS)),
+    group("timing", true, Work::Rows(timing::ROWS)),
     group("heap", true, Work::Tables(heap::run)),
     group("store", false, Work::Tables(store::run)),
-    group("serve", false, Work::Tables(serve::run)),
+    group("serve", false, Work::Tables(serve::ldap::run)),
+    group("cache", false, Work::Tables(serve::cache::run)),
 ];
 
 const fn group(name: &'static str, is_default: bool, work: Work) -> Group {

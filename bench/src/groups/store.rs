@@ -17,7 +17,7 @@ use crate::account::ITERATIONS;
 use crate::exchange::{BATCH, on_the_clock};
 use crate::process::peak_kib;
 use crate::report::{self, number};
-use crate::sample::{Contender, Lap, race};
+use crate::sample::{Contender, Lap, time_in_turn};
 
 const SIZES: [u32; 2] = [100_000, 1_000_000];
 const MIB: f64 = 1024.0 * 1024.0;
@@ -39,7 +39,7 @@ pub(crate) fn run() -> Result<()> {
         ]);
         contenders.push(look_ups(Sqlite::open(&database)?, size));
     }
-    let times = race(&mut contenders)?;
+    let times = time_in_turn(&mut contenders)?;
 
     report::table(
         "SQLite",

@@ -8,7 +8,7 @@ use saslkit::store::{MemoryStore, Scheme, Secrets};
 use saslkit::{Builder, Connection, ErrorKind, ServerStep, User};
 
 use super::{Keys, Meddle, SCRAM, Turn};
-use crate::account::{HOST, OTHER_USER, PASSWORD, SERVICE, USER, rfc5803};
+use crate::account::{HOST, PASSWORD, SERVICE, USER, rfc5803};
 
 /// As in LDAP over TLS: PLAIN is allowed, and the last message goes with the report of success.
 pub(crate) fn connection() -> Connection {
@@ -28,19 +28,15 @@ impl Server {
         Self::on(connection(), Self::builder(mechanism)?, mechanism)
     }
 
-    /// The set-up of a server whose store suits the mechanism `stored_for`.
-    pub(crate) fn builder(stored_for: &str) -> Result<Builder<saslkit::Server>> {
-        let mut users = MemoryStore::new();
-        for name in [USER, OTHER_USER] {
-            let secrets = if stored_for == SCRAM {
-                // Parsed anew, as a clone would share its memory with every other user and server.
-                rfc5803().parse()?
-            } else {
-                let scheme: Scheme = stored_for.parse()?;
-                Secrets::derive(&[scheme], &User::new(name, None)?, &PASSWORD.into())?
-            };
-            users = users.with_secrets(name, secrets)?;
-        }
+    /// The set-up of a server whose store has the secret of the scheme `stored`.
+    pub(crate) fn builder(stored: &str) -> Result<Builder<saslkit::Server>> {
+        let secrets = if stored == SCRAM {
+            rfc5803().parse()?
+        } else {
+            let scheme: Scheme = stored.parse()?;
+            Secrets::derive(&[scheme], &User::new(USER, None)?, &PASSWORD.into())?
+        };
+        let users = MemoryStore::new().with_secrets(USER, secrets)?;
         Ok(saslkit::server(SERVICE, HOST).store(users))
     }
 

@@ -18,19 +18,9 @@ pub(crate) fn line(cells: &[&str]) {
 }
 
 /// The head of a table of [`comparison`]s.
-pub(crate) const COMPARISON: &[&str] = &[
-    "Work",
-    "Time, µs",
-    "Against",
-    "Its time, µs",
-    "Ratio",
-    "Must reach",
-    "Aim",
-    "Verdict",
-];
+pub(crate) const COMPARISON: &[&str] = &["Work", "Time, µs", "Against", "Its time, µs", "Ratio"];
 
 pub(crate) fn comparison(it: &Comparison) {
-    let bar = |ratio: Option<f64>| ratio.map_or_else(String::new, |ratio| format!("{ratio}×"));
     let (best, median) = (
         number(it.theirs.best() / it.ours.best()),
         number(it.ratio()),
@@ -41,9 +31,6 @@ pub(crate) fn comparison(it: &Comparison) {
         it.against,
         &micros(&it.theirs),
         &format!("{best}× / {median}×"),
-        &bar(it.goal.must),
-        &bar(it.goal.aim),
-        it.goal.verdict(it.ratio()),
     ]);
 }
 

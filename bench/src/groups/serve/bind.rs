@@ -2,7 +2,6 @@
 
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use rasn_ldap::{
@@ -10,15 +9,14 @@ use rasn_ldap::{
     SaslCredentials, UnbindRequest,
 };
 use saslkit::ClientSession;
-use socket2::SockRef;
 
+use super::load::connect;
 use crate::parties::{Client, Turn, ours};
 
-const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REPLY_LEN: usize = 1024;
 
 pub(super) struct Bind {
-    link: Link,
+    ldap: LdapConnection,
     session: Box<dyn ClientSession>,
     reply: BindResponse,
 }
@@ -26,11 +24,11 @@ pub(super) struct Bind {
 impl Bind {
     /// Connects, sends the first message and reads the reply.
     pub(super) fn start(address: SocketAddr, client: &ours::Client) -> Result<Self> {
-        let (mut link, mut first) = (Link::open(address)?, Vec::new());
+        let (mut ldap, mut first) = (LdapConnection::open(address)?, Vec::new());
         let session = client.start(&mut first)?;
-        let reply = link.bind(session.mechanism(), &first)?;
+        let reply = ldap.bind(session.mechanism(), &first)?;
         Ok(Self {
-            link,
+            ldap,
             session,
             reply,
         })
@@ -43,7 +41,7 @@ impl Bind {
             match self.reply.result_code {
                 ResultCode::SaslBindInProgress => {
                     let response = self.session.step(data.unwrap_or_default())?;
-                    self.reply = self.link.bind(self.session.mechanism(), &response)?;
+                    self.reply = self.ldap.bind(self.session.mechanism(), &response)?;
                 }
                 ResultCode::Success => {
                     self.session.finish(data)?;
@@ -53,23 +51,19 @@ impl Bind {
                 code => bail!("{code:?}: {}", *self.reply.diagnostic_message),
             }
         };
-        self.link.send(ProtocolOp::UnbindRequest(UnbindRequest))?;
+        self.ldap.send(ProtocolOp::UnbindRequest(UnbindRequest))?;
         Ok(turn)
     }
 }
 
-struct Link {
+struct LdapConnection {
     stream: TcpStream,
     last_id: u32,
 }
 
-impl Link {
+impl LdapConnection {
     fn open(address: SocketAddr) -> Result<Self> {
-        let stream = TcpStream::connect_timeout(&address, TIMEOUT)?;
-        stream.set_read_timeout(Some(TIMEOUT))?;
-        stream.set_nodelay(true)?;
-        // Closing with a reset leaves no TIME_WAIT, which would soon use up the ephemeral ports.
-        SockRef::from(&stream).set_linger(Some(Duration::ZERO))?;
+        let stream = connect(address)?;
         Ok(Self { stream, last_id: 0 })
     }
 

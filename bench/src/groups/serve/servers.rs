@@ -1,4 +1,4 @@
-//! The two servers. Each has stored keys for SCRAM, or the clear password for PLAIN.
+//! Starting `saslkit serve` and slapd.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
@@ -13,8 +13,11 @@ use crate::parties::SCRAM;
 
 const SUFFIX: &str = "dc=example,dc=org";
 
-/// Builds the `saslkit` program as its users would, and returns its path.
-pub(super) fn build_program() -> Result<PathBuf> {
+/// The program that the environment names, or else one that is built now as its users would.
+pub(super) fn saslkit_program() -> Result<PathBuf> {
+    if let Some(path) = env::var_os("SASLKIT_PROGRAM") {
+        return Ok(path.into());
+    }
     let status = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
         .args([
             "build",
@@ -31,26 +34,42 @@ pub(super) fn build_program() -> Result<PathBuf> {
 }
 
 /// A running server, which is stopped on drop.
-pub(super) struct LdapServer {
+pub(super) struct ServerProcess {
     pub(super) name: &'static str,
     pub(super) address: SocketAddr,
     pub(super) id: u32,
     _daemon: Daemon,
 }
 
-impl LdapServer {
-    /// Ours, then slapd.
-    pub(super) fn both(saslkit: &Path, mechanism: &str) -> Result<[Self; 2]> {
-        Ok([
-            Self::start("saslkit", |site, url| serve(saslkit, site, url, mechanism))?,
-            Self::start("slapd", |site, url| slapd(site, url, mechanism))?,
-        ])
+impl ServerProcess {
+    /// `saslkit serve` with these further flags, and a users file with this text.
+    pub(super) fn saslkit(
+        program: &Path,
+        protocol: &str,
+        users: &str,
+        flags: &[&str],
+    ) -> Result<Self> {
+        Self::start("saslkit", protocol, |site, url| {
+            let mut command = Command::new(program);
+            command.args(["serve", url, "--host", HOST, "--allow-plaintext"]);
+            command.args(flags).arg("--users");
+            command.arg(site.write("users", users));
+            command
+        })
     }
 
-    fn start(name: &'static str, prepare: impl Fn(&Site, &str) -> Command) -> Result<Self> {
+    pub(super) fn slapd(mechanism: &str) -> Result<Self> {
+        Self::start("slapd", "ldap", |site, url| slapd(site, url, mechanism))
+    }
+
+    fn start(
+        name: &'static str,
+        protocol: &str,
+        prepare: impl Fn(&Site, &str) -> Command,
+    ) -> Result<Self> {
         let (daemon, address) = Daemon::start(name, |site| {
             let address = SocketAddr::from((Ipv4Addr::LOCALHOST, site.port()));
-            let server = prepare(site, &format!("ldap://{address}"));
+            let server = prepare(site, &format!("{protocol}://{address}"));
             // The shell notes the id that the server then takes over.
             let mut shell = Command::new("sh");
             shell
@@ -68,17 +87,6 @@ impl LdapServer {
             _daemon: daemon,
         })
     }
-}
-
-fn serve(saslkit: &Path, site: &Site, url: &str, mechanism: &str) -> Command {
-    let secret = match mechanism {
-        SCRAM => rfc5803(),
-        _ => format!("{{PLAIN}}{PASSWORD}"),
-    };
-    let mut command = Command::new(saslkit);
-    command.args(["serve", url, "--host", HOST, "--allow-plaintext", "--users"]);
-    command.arg(site.write("users", format!("{USER}:{secret}\n")));
-    command
 }
 
 /// Unlike the tests' slapd, this one logs nothing, has no access rules and maps a name to its
