@@ -6,8 +6,8 @@ use sasl_core::mechanism::{ClientContext, ClientMechanism, ClientStep, Needs, es
 use sasl_core::query::UserName;
 use sasl_core::{Error, ErrorKind, Message, Result};
 
-use crate::message::is_token;
-use crate::token::{ServerDenial, Token};
+use crate::message::{encode_extension, is_token};
+use crate::token::{SendExtensions, ServerDenial, Token};
 use crate::{OAuthBearer, XOAuth2};
 
 #[derive(Debug, Default)]
@@ -36,7 +36,11 @@ impl ClientMechanism for OAuthBearer {
         let authzid = authzid.map_or_else(String::new, |name| format!("a={}", escape_name(name)));
         let peer = cx.connection().peer_addr();
         let port = peer.map_or_else(String::new, |peer| format!("port={}\x01", peer.port()));
-        send_token(cx, format!("n,{authzid},\x01host={}\x01{port}", cx.host())).await
+        let mut prefix = format!("n,{authzid},\x01host={}\x01{port}", cx.host());
+        for (key, value) in cx.ask_optional(SendExtensions).await?.unwrap_or_default() {
+            prefix += &encode_extension(&key, &value)?;
+        }
+        send_token(cx, prefix).await
     }
 }
 

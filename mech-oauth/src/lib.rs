@@ -3,12 +3,14 @@
 //! Whoever sees the token can use it, so the default policy allows these only on a confidential
 //! connection. XOAUTH2 is for mail providers that offer nothing newer.
 //!
-//! The client needs a [`Token`], and for XOAUTH2 a user. The server asks [`VerifyToken`]: checking
-//! the token's signature, issuer, audience and expiry is the application's job.
+//! The client needs a [`Token`], and for XOAUTH2 a user. The server asks [`VerifyToken`]: whatever
+//! answers must check the token's signature, issuer, audience and expiry. For JSON Web Tokens,
+//! saslkit's feature `jwt` has a verifier that does.
 //!
 //! ```
-//! use mech_oauth::{Denial, OAuthBearer, Verdict, VerifyToken};
-//! use sasl_core::{Connection, Registry, Server};
+//! # mod saslkit { pub use {mech_oauth as oauth, sasl_core::*}; }
+//! use saslkit::oauth::{Denial, OAuthBearer, Verdict, VerifyToken};
+//! use saslkit::{Connection, Registry, Server};
 //!
 //! let registry = Registry::new().with(OAuthBearer::new());
 //! let server = Server::builder("imap", "mail.example.org", registry)
@@ -36,7 +38,7 @@ mod token;
 use sasl_core::mechanism::{Feature, Info, Mechanism, Side};
 
 use message::{Dialect, mask};
-pub use token::{Denial, ServerDenial, Token, Verdict, VerifyToken};
+pub use token::{Denial, SendExtensions, ServerDenial, Token, Verdict, VerifyToken};
 
 /// The OAUTHBEARER mechanism.
 ///

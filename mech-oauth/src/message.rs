@@ -16,6 +16,8 @@ pub(crate) struct Request<'a> {
     pub(crate) port: Option<u16>,
     /// Empty when the client only asks for the scope.
     pub(crate) token: &'a str,
+    /// The pairs that mean nothing to the mechanism itself.
+    pub(crate) extensions: Vec<(&'a str, &'a str)>,
 }
 
 impl<'a> Request<'a> {
@@ -30,7 +32,9 @@ impl<'a> Request<'a> {
         let pairs = utf8(pairs)?
             .strip_suffix("\x01\x01")
             .ok_or_else(|| Error::malformed("the OAuth message does not end with ^A^A"))?;
-        let [auth, host, port, user] = pick(pairs, ["auth", "host", "port", "user"])?;
+        let mut extensions = split_pairs(pairs)?;
+        let mut take = |key| take_value(&mut extensions, key);
+        let [auth, host, port, user] = [take("auth")?, take("host")?, take("port")?, take("user")?];
 
         Ok(Self {
             authzid: authzid
@@ -42,6 +46,7 @@ impl<'a> Request<'a> {
                 .transpose()
                 .map_err(|_| Error::malformed("port= is not a port number"))?,
             token: bearer(auth.ok_or_else(|| Error::malformed("the OAuth message has no auth="))?)?,
+            extensions,
         })
     }
 }
@@ -58,21 +63,36 @@ fn strip_header(message: &[u8]) -> Result<(String, &[u8])> {
     Ok((header.authzid().to_owned(), pairs))
 }
 
-/// The values of `keys`, in whatever order they came. Other keys are ignored.
-fn pick<'a, const N: usize>(pairs: &'a str, keys: [&str; N]) -> Result<[Option<&'a str>; N]> {
-    let mut values = [None; N];
-    for pair in pairs.split('\x01') {
-        let (key, value) = pair
-            .split_once('=')
-            .filter(|(key, _)| !key.is_empty())
-            .ok_or_else(|| Error::malformed("a field of the OAuth message is not key=value"))?;
-        if let Some(index) = keys.iter().position(|&wanted| wanted == key)
-            && values[index].replace(value).is_some()
-        {
-            return Err(Error::malformed(format!("{key}= appears twice")));
-        }
+fn split_pairs(pairs: &str) -> Result<Vec<(&str, &str)>> {
+    let split = pairs.split('\x01').map(|pair| pair.split_once('='));
+    let split: Option<_> = split
+        .map(|pair| pair.filter(|(key, _)| !key.is_empty()))
+        .collect();
+    split.ok_or_else(|| Error::malformed("a field of the OAuth message is not key=value"))
+}
+
+/// Removes the pair with this key, and gives its value.
+fn take_value<'a>(pairs: &mut Vec<(&'a str, &'a str)>, key: &str) -> Result<Option<&'a str>> {
+    let mut found = pairs.extract_if(.., |pair| pair.0 == key);
+    match [found.next(), found.next()] {
+        [first, None] => Ok(first.map(|(_, value)| value)),
+        _ => Err(Error::malformed(format!("{key}= appears twice"))),
     }
-    Ok(values)
+}
+
+/// One more pair of a client's message, with the ^A that ends it.
+pub(crate) fn encode_extension(key: &str, value: &str) -> Result<String> {
+    let is_letters = !key.is_empty() && key.bytes().all(|byte| byte.is_ascii_alphabetic());
+    let is_text = |byte: u8| byte.is_ascii_graphic() || b" \t\r\n".contains(&byte);
+    let problem = if !is_letters || ["auth", "host", "port", "user"].contains(&key) {
+        "needs a key of ASCII letters, other than auth, host, port and user"
+    } else if !value.bytes().all(is_text) {
+        "has a value with a control character, or one outside ASCII"
+    } else {
+        return Ok(format!("{key}={value}\x01"));
+    };
+    let text = format!("the OAUTHBEARER extension {key:?} {problem}");
+    Err(Error::new(ErrorKind::Config, text))
 }
 
 /// The token in an `Authorization` value (RFC 6750 section 2.1).

@@ -1,6 +1,6 @@
 //! The server's side.
 
-use sasl_core::mechanism::{Needs, ServerContext, ServerMechanism};
+use sasl_core::mechanism::{Needs, ServerContext, ServerMechanism, UnknownHost};
 use sasl_core::{Error, Result, ServerStep};
 
 use crate::message::{Dialect, Request};
@@ -49,32 +49,35 @@ async fn step(dialect: Dialect, cx: &mut ServerContext<'_>, input: &[u8]) -> Res
     let request = Request::parse(dialect, input)?;
     cx.claim_name(&request.authzid).await?;
     if let Some(host) = request.host.filter(|host| !cx.is_own_host(host)) {
-        let why = format!("the token was sent for {host:?}; if that is us, add a `Builder::alias`");
-        return Ok(refuse(cx, &Denial::new("invalid_request"), why));
+        let text = format!("the token was sent for another host than {:?}", cx.host());
+        let error = Error::bad_credentials(text).with_cause(UnknownHost::new(host));
+        return Ok(refuse(cx, &Denial::new("invalid_request"), error));
     }
+    let extensions = request.extensions.iter();
     let query = VerifyToken {
         token: request.token.into(),
         authzid: Some(request.authzid.clone()).filter(|name| !name.is_empty()),
         port: request.port,
+        extensions: extensions
+            .map(|&(key, value)| (key.into(), value.into()))
+            .collect(),
         context: cx.login_context(),
     };
     Ok(match cx.ask(query).await?.0 {
         Ok(_) if request.token.is_empty() => {
-            refuse(cx, &Denial::invalid_token(), "the token is empty".into())
+            let error = Error::bad_credentials("the token is empty");
+            refuse(cx, &Denial::invalid_token(), error)
         }
         Ok(owner) => {
             cx.identify_exact(&owner, &request.authzid).await?;
             ServerStep::Success(None)
         }
-        Err(denial) => refuse(
-            cx,
-            &denial,
-            format!("the token was refused: {}", denial.status),
-        ),
+        Err(denial) => refuse(cx, &denial, denial.to_error()),
     })
 }
 
-fn refuse(cx: &mut ServerContext<'_>, denial: &Denial, why: String) -> ServerStep {
-    cx.fail_after_challenge(Error::bad_credentials(why));
+/// The client gets the denial, and the log gets the error.
+fn refuse(cx: &mut ServerContext<'_>, denial: &Denial, error: Error) -> ServerStep {
+    cx.fail_after_challenge(error);
     ServerStep::Challenge(denial.to_json().into())
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use sasl_core::{LoginContext, Query, Secret};
+use sasl_core::{Error, LoginContext, Query, Secret};
 
 /// Asks a client for its bearer token. A callback can refresh it just when it is needed.
 ///
@@ -19,12 +19,26 @@ impl Query for Token {
     }
 }
 
+/// Asks an OAUTHBEARER client for keys and values to send beside its token, such as Kafka's
+/// `logicalCluster`.
+///
+/// A key is ASCII letters, other than `auth`, `host`, `port` and `user`. A value is ASCII text. A
+/// server reads them with [`VerifyToken::extension`].
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct SendExtensions;
+
+impl Query for SendExtensions {
+    type Answer = Vec<(String, String)>;
+}
+
 /// Asks a server whose token this is.
 #[derive(Debug)]
 pub struct VerifyToken {
     pub(crate) token: Secret,
     pub(crate) authzid: Option<String>,
     pub(crate) port: Option<u16>,
+    pub(crate) extensions: Vec<(String, String)>,
     pub(crate) context: LoginContext,
 }
 
@@ -49,6 +63,20 @@ impl VerifyToken {
     /// stand in between. The host has been checked already.
     pub fn port(&self) -> Option<u16> {
         self.port
+    }
+
+    /// The value of the first of the [extensions](Self::extensions) that has this key.
+    pub fn extension(&self, key: &str) -> Option<&str> {
+        let found = self.extensions().find(|&(sent, _)| sent == key);
+        found.map(|(_, value)| value)
+    }
+
+    /// The keys and values that the client [sent](SendExtensions) beside its token. **The token's
+    /// signature does not cover them**, so grant nothing on their word.
+    pub fn extensions(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.extensions
+            .iter()
+            .map(|(key, value)| (&**key, &**value))
     }
 }
 
@@ -79,9 +107,10 @@ impl Verdict {
 /// What a server tells a client whose token it refuses (RFC 7628 section 3.2.2).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Denial {
-    pub(crate) status: String,
+    status: String,
     scope: Option<String>,
     openid_configuration: Option<String>,
+    log_reason: Option<String>,
 }
 
 impl Denial {
@@ -91,6 +120,7 @@ impl Denial {
             status: status.into(),
             scope: None,
             openid_configuration: None,
+            log_reason: None,
         }
     }
 
@@ -111,6 +141,19 @@ impl Denial {
     pub fn with_openid_configuration(mut self, url: impl Into<String>) -> Self {
         self.openid_configuration = Some(url.into());
         self
+    }
+
+    /// Says why, in the login's error and so in the server's log. The client is not told. The text
+    /// must not quote the token.
+    #[must_use]
+    pub fn with_log_reason(mut self, reason: impl Into<String>) -> Self {
+        self.log_reason = Some(reason.into());
+        self
+    }
+
+    pub(crate) fn to_error(&self) -> Error {
+        let reason = self.log_reason.as_ref().unwrap_or(&self.status);
+        Error::bad_credentials(format!("the token was refused: {reason}"))
     }
 
     pub(crate) fn to_json(&self) -> String {

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use sasl_core::{Query, Secret};
 
+use crate::client_keys::ClientKeys;
 use crate::hash::Hash;
-use crate::keys::ClientKeys;
 
 /// Derived keys that a client reuses across connections, which saves nearly all of a login's time.
 ///
@@ -15,11 +15,15 @@ use crate::keys::ClientKeys;
 /// cache. It holds the 64 newest keys with their passwords, in memory alone. Clones share it.
 ///
 /// ```
-/// use mech_scram::{KeyCache, ReuseKeys, Scram, Sha256};
-/// use sasl_core::{Client, Registry};
+/// # mod saslkit {
+/// #     pub use {mech_scram as scram, sasl_core::*};
+/// #     pub fn client(service: &str, host: &str) -> Builder<Client> {
+/// #         Client::builder(service, host, Registry::new().with(scram::Scram::<scram::Sha256>::new()))
+/// #     }
+/// # }
+/// use saslkit::scram::{KeyCache, ReuseKeys};
 ///
-/// let registry = Registry::new().with(Scram::<Sha256>::new());
-/// let client = Client::builder("ldap", "ldap.example.org", registry)
+/// let client = saslkit::client("ldap", "ldap.example.org")
 ///     .user("ann")
 ///     .password("sesame")
 ///     .answer::<ReuseKeys>(KeyCache::new())
@@ -27,9 +31,9 @@ use crate::keys::ClientKeys;
 /// # Ok::<(), sasl_core::Error>(())
 /// ```
 #[derive(Clone, Default)]
-pub struct KeyCache(Arc<Mutex<VecDeque<Box<Entry>>>>);
+pub struct KeyCache(Arc<Mutex<VecDeque<Entry>>>);
 
-/// Boxed in the cache, so that growing it leaves no unwiped copy.
+/// Both keep their secrets on the heap, so growing the cache leaves no unwiped copy.
 type Entry = (Inputs, ClientKeys);
 
 /// All that a client's keys depend on.
@@ -38,6 +42,7 @@ pub(crate) struct Inputs {
     pub(crate) hash: Hash,
     pub(crate) iterations: u32,
     pub(crate) salt: Vec<u8>,
+    /// As it is hashed, so after any SASLprep.
     pub(crate) password: Secret,
 }
 
@@ -74,10 +79,10 @@ impl KeyCache {
         let mut entries = self.entries();
         entries.retain(|entry| entry.0 != inputs);
         entries.truncate(Self::CAPACITY - 1);
-        entries.push_front(Box::new((inputs, keys)));
+        entries.push_front((inputs, keys));
     }
 
-    fn entries(&self) -> MutexGuard<'_, VecDeque<Box<Entry>>> {
+    fn entries(&self) -> MutexGuard<'_, VecDeque<Entry>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

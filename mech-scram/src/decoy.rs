@@ -1,18 +1,20 @@
 //! Salts for users who don't exist.
 
 use std::marker::PhantomData;
-use std::sync::LazyLock;
+use std::sync::Arc;
 
+use hmac::{Hmac, KeyInit, Mac};
 use sasl_core::{LoginContext, Query, Result, Secret, User};
 
-use crate::hash::{Hash, HashType, Keyed};
+use crate::hash::{Hash, HashType};
 use crate::keys::{StoredKeys, check_parameters};
+use crate::prf::ANY_KEY;
 
 /// How a server makes up a salt and a count for an unknown user, so that the login fails only at
 /// the proof, as it would with a wrong password.
 #[derive(Clone, Debug)]
 pub struct Decoy {
-    key: Keyed,
+    key: Arc<Hmac<sha2::Sha256>>,
     iterations: u32,
     salt_len: usize,
 }
@@ -24,7 +26,7 @@ impl Decoy {
     /// that changes while real ones do not gives the user away as unknown.
     pub fn new(key: Secret) -> Self {
         Self {
-            key: Hash::Sha256.keyed(key.expose()),
+            key: Arc::new(Hmac::new_from_slice(key.expose()).expect(ANY_KEY)),
             iterations: StoredKeys::DEFAULT_ITERATIONS,
             salt_len: StoredKeys::DEFAULT_SALT_LEN,
         }
@@ -59,26 +61,21 @@ impl Decoy {
         let mut salt = Vec::with_capacity(self.salt_len.next_multiple_of(32));
         while salt.len() < self.salt_len {
             let offset = (salt.len() as u32).to_be_bytes();
-            let input = [&offset, mechanism, b"\0", name];
-            salt.extend_from_slice(&self.key.sign(&input));
+            let mut hmac = Hmac::clone(&self.key);
+            for part in [&offset, mechanism, b"\0", name] {
+                hmac.update(part);
+            }
+            salt.extend_from_slice(hmac.finalize().as_bytes());
         }
         salt.truncate(self.salt_len);
         salt
     }
 }
 
-/// Keys to work with in an unknown user's place, so that the failure takes as long as any other.
-pub(crate) fn stand_in(hash: Hash) -> &'static StoredKeys {
-    fn zeros(hash: Hash) -> StoredKeys {
-        StoredKeys::new(hash, 1, &[0], &hash.zeros(), &hash.zeros()).expect("these are valid")
-    }
-    static KEYS: LazyLock<[StoredKeys; 3]> =
-        LazyLock::new(|| [Hash::Sha1, Hash::Sha256, Hash::Sha512].map(zeros));
-    &KEYS[hash as usize]
-}
-
 /// Asks a server for its [`Decoy`] for the hash `H`. Stores answer it. If nothing does, the key is
 /// random, and lasts only as long as the [`Server`](sasl_core::Server).
+///
+/// It is asked in every login, so that a known user takes as long as an unknown one.
 #[derive(Debug)]
 pub struct LookupDecoy<H> {
     pub(crate) context: LoginContext,

@@ -3,14 +3,11 @@
 use std::fmt;
 use std::ops::Deref;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-use hmac::EagerHash;
-use hmac::block_api::HmacCore;
 use hmac::digest::Digest;
-use hmac::digest::block_api::{Buffer, FixedOutputCore, UpdateCore};
+use hmac::{EagerHash, Hmac, KeyInit, Mac};
 use sasl_core::mechanism::constant_time_eq;
 
-use crate::prf::{self, new_hmac};
+use crate::prf;
 
 /// A hash function that SCRAM can use, as a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,6 +42,8 @@ macro_rules! with_digest {
 }
 
 impl Hash {
+    pub(crate) const ALL: [Self; 3] = [Self::Sha1, Self::Sha256, Self::Sha512];
+
     /// The name of the mechanism that uses this hash, without `-PLUS`.
     pub fn mechanism(self) -> &'static str {
         match self {
@@ -62,20 +61,13 @@ impl Hash {
         with_digest!(self, D => Output::new(&D::digest(data)))
     }
 
-    pub(crate) fn keyed(self, key: &[u8]) -> Keyed {
-        match self {
-            Self::Sha1 => Keyed::Sha1(new_hmac(key)),
-            Self::Sha256 => Keyed::Sha256(new_hmac(key)),
-            Self::Sha512 => Keyed::Sha512(new_hmac(key)),
-        }
-    }
-
+    /// The HMAC of these parts, joined.
     pub(crate) fn hmac(self, key: &[u8], parts: &[&[u8]]) -> Output {
-        self.keyed(key).sign(parts)
+        with_digest!(self, D => hmac::<D>(key, parts))
     }
 
     /// `Hi`, which is PBKDF2 with one block of output.
-    pub(crate) fn salt(self, password: &[u8], salt: &[u8], iterations: u32) -> Output {
+    pub(crate) fn hi(self, password: &[u8], salt: &[u8], iterations: u32) -> Output {
         let mut salted = self.zeros();
         let out = &mut salted.bytes[..self.len()];
         with_digest!(self, D => prf::pbkdf2::<D>(password, salt, iterations, out));
@@ -87,31 +79,10 @@ impl Hash {
     }
 }
 
-/// An HMAC that has taken its key, which is a third of a short message's cost.
-#[derive(Clone, Debug)]
-pub(crate) enum Keyed {
-    Sha1(HmacCore<sha1::Sha1>),
-    Sha256(HmacCore<sha2::Sha256>),
-    Sha512(HmacCore<sha2::Sha512>),
-}
-
-impl Keyed {
-    pub(crate) fn sign(&self, parts: &[&[u8]]) -> Output {
-        fn sign<D: EagerHash>(keyed: &HmacCore<D>, parts: &[&[u8]]) -> Output {
-            let (mut hmac, mut buffer) = (keyed.clone(), Buffer::<HmacCore<D>>::default());
-            for part in parts {
-                buffer.digest_blocks(part, |blocks| hmac.update_blocks(blocks));
-            }
-            let mut output = Default::default();
-            hmac.finalize_fixed_core(&mut buffer, &mut output);
-            Output::new(&output)
-        }
-        match self {
-            Self::Sha1(keyed) => sign(keyed, parts),
-            Self::Sha256(keyed) => sign(keyed, parts),
-            Self::Sha512(keyed) => sign(keyed, parts),
-        }
-    }
+fn hmac<D: EagerHash>(key: &[u8], parts: &[&[u8]]) -> Output {
+    let mut hmac = Hmac::<D>::new_from_slice(key).expect(prf::ANY_KEY);
+    parts.iter().for_each(|part| hmac.update(part));
+    Output::new(hmac.finalize().as_bytes())
 }
 
 /// A hash function as a type, which lets a server answer for some hashes and not for others.
@@ -164,12 +135,6 @@ impl Output {
     /// Takes bytes from outside, if they are as long as an output of `hash`.
     pub(crate) fn of(hash: Hash, bytes: &[u8]) -> Option<Self> {
         (bytes.len() == hash.len()).then(|| Self::new(bytes))
-    }
-
-    pub(crate) fn append_base64(&self, message: &mut Vec<u8>) {
-        let mut text = [0; Self::MAX.div_ceil(3) * 4];
-        let len = BASE64_STANDARD.encode_slice(&**self, &mut text);
-        message.extend_from_slice(&text[..len.expect("the buffer holds the longest output")]);
     }
 
     pub(crate) fn xor(mut self, other: &Self) -> Self {

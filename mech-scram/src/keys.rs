@@ -1,13 +1,13 @@
-//! The keys of RFC 5802 section 3.
+//! A server's keys (RFC 5802 section 3).
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use sasl_core::{Error, ErrorKind, LoginContext, Query, Result, Secret, User};
 
-use crate::hash::{Hash, HashType, Keyed, Output};
-use crate::message::encode_salt_and_count;
+use crate::client_keys::ClientKeys;
+use crate::hash::{Hash, HashType, Output};
 
 /// What a server stores for one user and one hash. It can't be used to log in, but it allows
 /// guessing the password offline and posing as the server, so keep it secret.
@@ -16,24 +16,12 @@ use crate::message::encode_salt_and_count;
 #[derive(Clone)]
 pub struct StoredKeys(Arc<Inner>);
 
-/// Aligned to keep it off the cache line of its reference count, which each login writes to.
-#[repr(align(64))]
 struct Inner {
     hash: Hash,
     iterations: u32,
     salt: Box<[u8]>,
     stored_key: Output,
     server_key: Output,
-    /// Made at the user's first login, as most users of a large store never have one.
-    prepared: OnceLock<Box<Prepared>>,
-}
-
-/// What is the same in all of a user's logins.
-pub(crate) struct Prepared {
-    /// The end of the server's first message.
-    pub(crate) salt_and_count: String,
-    pub(crate) stored_key: Keyed,
-    pub(crate) server_key: Keyed,
 }
 
 impl StoredKeys {
@@ -64,13 +52,34 @@ impl StoredKeys {
     /// [`Config`](ErrorKind::Config) for an invalid password, an empty or overlong salt, or a count
     /// of 0.
     pub fn derive(hash: Hash, password: &Secret, salt: &[u8], iterations: u32) -> Result<Self> {
+        check_password(password)?;
+        Self::of(hash, &password.prepared(), salt, iterations)
+    }
+
+    /// Like [`derive`](Self::derive), but without SASLprep, as [Kafka](crate::Dialect::Kafka) does.
+    /// The two differ only for a password outside ASCII, which [`verify`](Self::verify) may then
+    /// refuse.
+    pub fn derive_unprepared(
+        hash: Hash,
+        password: &Secret,
+        salt: &[u8],
+        iterations: u32,
+    ) -> Result<Self> {
+        check_password(password)?;
+        Self::of(hash, password, salt, iterations)
+    }
+
+    /// Hashes the password just as it is.
+    fn of(hash: Hash, password: &Secret, salt: &[u8], iterations: u32) -> Result<Self> {
         check_parameters(salt.len(), iterations)?;
-        if !password.is_valid_password() {
-            let text = "the password is empty before or after SASLprep, has a NUL, or is too long";
-            return Err(invalid(text));
-        }
         let keys = ClientKeys::derive(hash, password, salt, iterations);
-        Self::new(hash, iterations, salt, &keys.stored_key, &keys.server_key)
+        Self::new(
+            hash,
+            iterations,
+            salt,
+            &keys.stored_key(),
+            keys.server_key(),
+        )
     }
 
     /// Takes keys that were derived earlier, here or by another program.
@@ -99,14 +108,14 @@ impl StoredKeys {
             salt: salt.into(),
             stored_key: key(stored_key)?,
             server_key: key(server_key)?,
-            prepared: OnceLock::new(),
         })))
     }
 
     /// Whether these are the keys of a password. It costs as much as deriving them.
     pub fn verify(&self, password: &Secret) -> bool {
-        let keys = ClientKeys::derive(self.hash(), password, self.salt(), self.iterations());
-        keys.stored_key == self.0.stored_key && password.is_valid_password()
+        let prepared = password.prepared();
+        let keys = ClientKeys::derive(self.hash(), &prepared, self.salt(), self.iterations());
+        keys.stored_key() == self.0.stored_key && password.is_valid_password()
     }
 
     /// The hash that the keys were derived with.
@@ -133,16 +142,6 @@ impl StoredKeys {
     pub fn server_key(&self) -> &[u8] {
         &self.0.server_key
     }
-
-    pub(crate) fn prepared(&self) -> &Prepared {
-        self.0.prepared.get_or_init(|| {
-            Box::new(Prepared {
-                salt_and_count: encode_salt_and_count(self.salt(), self.iterations()),
-                stored_key: self.hash().keyed(self.stored_key()),
-                server_key: self.hash().keyed(self.server_key()),
-            })
-        })
-    }
 }
 
 impl PartialEq for StoredKeys {
@@ -162,6 +161,15 @@ impl fmt::Debug for StoredKeys {
             .field("iterations", &self.iterations())
             .finish_non_exhaustive()
     }
+}
+
+fn check_password(password: &Secret) -> Result<()> {
+    if password.is_valid_password() {
+        return Ok(());
+    }
+    Err(invalid(
+        "the password is empty before or after SASLprep, has a NUL, or is too long",
+    ))
 }
 
 pub(crate) fn check_parameters(salt_len: usize, iterations: u32) -> Result<()> {
@@ -186,6 +194,7 @@ fn invalid(text: impl Into<String>) -> Error {
 #[derive(Debug)]
 pub struct LookupKeys<H> {
     pub(crate) user: User,
+    pub(crate) extensions: Vec<(String, String)>,
     pub(crate) context: LoginContext,
     pub(crate) hash: PhantomData<H>,
 }
@@ -200,6 +209,20 @@ impl<H> LookupKeys<H> {
     pub fn user(&self) -> &User {
         &self.user
     }
+
+    /// The value of the first of the [extensions](Self::extensions) that has this key.
+    pub fn extension(&self, key: &str) -> Option<&str> {
+        let found = self.extensions().find(|&(sent, _)| sent == key);
+        found.map(|(_, value)| value)
+    }
+
+    /// The keys and values that the client [added](crate::SendExtensions) to its first message.
+    /// Like its name, they are not proved until the login succeeds.
+    pub fn extensions(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.extensions
+            .iter()
+            .map(|(key, value)| (&**key, &**value))
+    }
 }
 
 impl<H: HashType> Query for LookupKeys<H> {
@@ -211,25 +234,5 @@ impl<H: HashType> Query for LookupKeys<H> {
             H::HASH.mechanism(),
             H::HASH
         )
-    }
-}
-
-/// What a client needs for one salt. It is as good as the password on servers that use that salt.
-#[derive(Clone)]
-pub(crate) struct ClientKeys {
-    pub(crate) client_key: Output,
-    pub(crate) stored_key: Output,
-    pub(crate) server_key: Output,
-}
-
-impl ClientKeys {
-    pub(crate) fn derive(hash: Hash, password: &Secret, salt: &[u8], iterations: u32) -> Self {
-        let salted = hash.salt(password.prepared().expose(), salt, iterations);
-        let client_key = hash.hmac(&salted, &[b"Client Key"]);
-        Self {
-            stored_key: hash.digest(&client_key),
-            server_key: hash.hmac(&salted, &[b"Server Key"]),
-            client_key,
-        }
     }
 }

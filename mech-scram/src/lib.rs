@@ -9,12 +9,16 @@
 //!
 //! | Side | Needs | May also answer |
 //! | --- | --- | --- |
-//! | client | a user and a password | [`ReuseKeys`], [`IterationBounds`] |
-//! | server | [`LookupKeys`] for each hash to offer | [`LookupDecoy`] |
+//! | client | a user, and a password or [`ClientKeys`] | [`ReuseKeys`], [`SaveKeys`], [`IterationBounds`], [`SendExtensions`], [`UseDialect`] |
+//! | server | [`LookupKeys`] for each hash to offer | [`LookupDecoy`], [`UseDialect`] |
+//!
+//! On a connection that [names the user](sasl_core::Connection::with_user), as PostgreSQL's does,
+//! a client leaves the name out of its message, and a server ignores any name that is in it.
 //!
 //! ```
-//! use mech_scram::{Hash, LookupKeys, Scram, Sha256, StoredKeys};
-//! use sasl_core::{Connection, Registry, Server};
+//! # mod saslkit { pub use {mech_scram as scram, sasl_core::*}; }
+//! use saslkit::scram::{Hash, LookupKeys, Scram, Sha256, StoredKeys};
+//! use saslkit::{Connection, Registry, Server};
 //!
 //! let keys = StoredKeys::generate(Hash::Sha256, &"sesame".into())?;
 //! let registry = Registry::new().with(Scram::<Sha256>::new());
@@ -32,7 +36,9 @@
 
 mod cache;
 mod client;
+mod client_keys;
 mod decoy;
+mod dialect;
 mod hash;
 mod keys;
 mod message;
@@ -45,7 +51,9 @@ use sasl_core::mechanism::{Feature, Info, Mechanism, Side};
 
 pub use cache::{KeyCache, ReuseKeys};
 pub use client::IterationBounds;
+pub use client_keys::{ClientKeys, SaveKeys};
 pub use decoy::{Decoy, LookupDecoy};
+pub use dialect::{Dialect, SendExtensions, UseDialect};
 pub use hash::{Hash, HashType, Sha1, Sha256, Sha512};
 pub use keys::{LookupKeys, StoredKeys};
 
@@ -53,6 +61,7 @@ pub use keys::{LookupKeys, StoredKeys};
 #[derive(Clone, Debug)]
 pub struct Scram<H> {
     plus: bool,
+    client_keys: Option<ClientKeys>,
     hash: PhantomData<H>,
 }
 
@@ -61,6 +70,7 @@ impl<H: HashType> Scram<H> {
     pub fn new() -> Self {
         Self {
             plus: false,
+            client_keys: None,
             hash: PhantomData,
         }
     }
@@ -69,8 +79,20 @@ impl<H: HashType> Scram<H> {
     pub fn plus() -> Self {
         Self {
             plus: true,
-            hash: PhantomData,
+            ..Self::new()
         }
+    }
+
+    /// Lets a client log in with keys that it [saved](SaveKeys), and no password. Keys of another
+    /// hash than `H` are of no use.
+    ///
+    /// They fit until the server changes the user's salt or iteration count. The client then asks
+    /// for the password if it has a way to, and otherwise fails with
+    /// [`NoCredentials`](sasl_core::ErrorKind::NoCredentials).
+    #[must_use]
+    pub fn with_client_keys(mut self, keys: ClientKeys) -> Self {
+        self.client_keys = Some(keys).filter(|keys| keys.hash() == H::HASH);
+        self
     }
 }
 

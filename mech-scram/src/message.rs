@@ -1,11 +1,13 @@
 //! The four messages of RFC 5802 section 7.
 
 use std::borrow::Cow;
+use std::str::Split;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sasl_core::mechanism::{Gs2Header, unescape_name, utf8};
 use sasl_core::{ChannelBinding, Error, Result};
 
+use crate::dialect::Dialect;
 use crate::hash::{Hash, Output};
 
 /// The longest message. It has room for the longest name and authzid, fully escaped.
@@ -17,22 +19,23 @@ pub(crate) struct ClientFirst<'a> {
     pub(crate) bare: &'a str,
     pub(crate) name: Cow<'a, str>,
     pub(crate) nonce: &'a str,
+    pub(crate) extensions: Vec<(String, String)>,
 }
 
 impl<'a> ClientFirst<'a> {
-    pub(crate) fn parse(message: &'a [u8]) -> Result<Self> {
+    pub(crate) fn parse(dialect: Dialect, message: &'a [u8]) -> Result<Self> {
         let text = read(message)?;
         let (header, _) = Gs2Header::parse(message)?;
         let bare = &text[header.as_str().len()..];
         let mut attributes = Attributes::new(bare);
         let name = unescape_name(attributes.expect('n')?)?;
         let nonce = attributes.nonce()?;
-        attributes.skip_extensions()?;
         Ok(Self {
             header,
             bare,
             name,
             nonce,
+            extensions: attributes.extensions(dialect)?,
         })
     }
 }
@@ -44,7 +47,7 @@ pub(crate) struct ServerFirst<'a> {
 }
 
 impl<'a> ServerFirst<'a> {
-    pub(crate) fn parse(message: &'a [u8]) -> Result<Self> {
+    pub(crate) fn parse(dialect: Dialect, message: &'a [u8]) -> Result<Self> {
         let mut attributes = Attributes::new(read(message)?);
         let nonce = attributes.nonce()?;
         let salt = BASE64_STANDARD.decode(attributes.expect('s')?).ok();
@@ -55,7 +58,7 @@ impl<'a> ServerFirst<'a> {
             .filter(|digits| digits.starts_with(|c| matches!(c, '1'..='9')))
             .and_then(|digits| digits.parse().ok())
             .ok_or_else(|| Error::malformed("the iteration count is not a positive number"))?;
-        attributes.skip_extensions()?;
+        attributes.extensions(dialect)?;
         Ok(Self {
             nonce,
             salt,
@@ -73,14 +76,12 @@ pub(crate) struct ClientFinal<'a> {
 }
 
 impl<'a> ClientFinal<'a> {
-    pub(crate) fn parse(hash: Hash, message: &'a [u8]) -> Result<Self> {
-        let text = read(message)?;
-        let comma = memchr::memrchr(b',', message);
-        let (without_proof, proof) = comma.map_or(("", ""), |at| (&text[..at], &text[at + 1..]));
+    pub(crate) fn parse(dialect: Dialect, hash: Hash, message: &'a [u8]) -> Result<Self> {
+        let (without_proof, proof) = read(message)?.rsplit_once(',').unwrap_or_default();
         let mut attributes = Attributes::new(without_proof);
         let binding = attributes.expect('c')?;
         let nonce = attributes.nonce()?;
-        attributes.skip_extensions()?;
+        attributes.extensions(dialect)?;
         Ok(Self {
             without_proof,
             binding,
@@ -96,46 +97,28 @@ pub(crate) enum ServerFinal<'a> {
 }
 
 impl<'a> ServerFinal<'a> {
-    pub(crate) fn parse(hash: Hash, message: &'a [u8]) -> Result<Self> {
+    pub(crate) fn parse(dialect: Dialect, hash: Hash, message: &'a [u8]) -> Result<Self> {
         let mut attributes = Attributes::new(read(message)?);
         let parsed = if message.starts_with(b"e=") {
             Self::Error(attributes.expect('e')?)
         } else {
             Self::Signature(attributes.output('v', hash)?)
         };
-        attributes.skip_extensions()?;
+        attributes.extensions(dialect)?;
         Ok(parsed)
     }
 }
 
-/// What follows the nonce in the server's first message.
-pub(crate) fn encode_salt_and_count(salt: &[u8], iterations: u32) -> String {
-    [
-        ",s=",
-        &BASE64_STANDARD.encode(salt),
-        ",i=",
-        &iterations.to_string(),
-    ]
-    .concat()
-}
-
 /// The value of `c=`: the GS2 header and any binding data, in base64.
-pub(crate) fn encode_binding(header: &str, binding: Option<&ChannelBinding>) -> Cow<'static, str> {
-    match (header, binding) {
-        ("n,,", None) => "biws".into(),
-        (_, binding) => {
-            let data = binding.map(ChannelBinding::data).unwrap_or_default();
-            BASE64_STANDARD
-                .encode([header.as_bytes(), data].concat())
-                .into()
-        }
-    }
+pub(crate) fn encode_binding(header: &str, binding: Option<&ChannelBinding>) -> String {
+    let data = binding.map(ChannelBinding::data).unwrap_or_default();
+    BASE64_STANDARD.encode([header.as_bytes(), data].concat())
 }
 
 /// A message with all but its harmless attributes masked.
 pub(crate) fn mask(message: &[u8]) -> Option<String> {
     let text = read(message).ok()?;
-    let (header, rest) = match ClientFirst::parse(message) {
+    let (header, rest) = match ClientFirst::parse(Dialect::Kafka, message) {
         Ok(first) => (first.header.as_str(), first.bare),
         Err(_) => ("", text),
     };
@@ -149,7 +132,7 @@ pub(crate) fn mask(message: &[u8]) -> Option<String> {
 }
 
 fn read(message: &[u8]) -> Result<&str> {
-    if message.len() > MAX_LEN || memchr::memchr(0, message).is_some() {
+    if message.len() > MAX_LEN || message.contains(&0) {
         let text = format!("a SCRAM message has a NUL, or more than {MAX_LEN} bytes");
         return Err(Error::malformed(text));
     }
@@ -157,27 +140,15 @@ fn read(message: &[u8]) -> Result<&str> {
 }
 
 /// Reads `key=value` pairs, whose order is fixed.
-struct Attributes<'a>(Option<&'a str>);
-
-impl<'a> Iterator for Attributes<'a> {
-    type Item = &'a str;
-
-    fn next(&mut self) -> Option<&'a str> {
-        let rest = self.0?;
-        let comma = memchr::memchr(b',', rest.as_bytes());
-        self.0 = comma.map(|at| &rest[at + 1..]);
-        Some(&rest[..comma.unwrap_or(rest.len())])
-    }
-}
+struct Attributes<'a>(Split<'a, char>);
 
 impl<'a> Attributes<'a> {
     fn new(text: &'a str) -> Self {
-        Self(Some(text))
+        Self(text.split(','))
     }
 
-    #[inline]
     fn expect(&mut self, key: char) -> Result<&'a str> {
-        let field = self.next().unwrap_or_default();
+        let field = self.0.next().unwrap_or_default();
         match field.strip_prefix(key).and_then(|f| f.strip_prefix('=')) {
             Some(value) => Ok(value),
             None if field.starts_with("m=") => Err(mandatory_extension()),
@@ -188,14 +159,8 @@ impl<'a> Attributes<'a> {
     }
 
     fn nonce(&mut self) -> Result<&'a str> {
-        // With no early exit, the check compiles to vector instructions.
-        let printable = |nonce: &str| {
-            nonce
-                .bytes()
-                .fold(true, |all, b| all & b.is_ascii_graphic())
-        };
         Some(self.expect('r')?)
-            .filter(|nonce| !nonce.is_empty() && printable(nonce))
+            .filter(|nonce| !nonce.is_empty() && nonce.bytes().all(|byte| byte.is_ascii_graphic()))
             .ok_or_else(|| Error::malformed("the nonce is empty or not printable"))
     }
 
@@ -209,13 +174,19 @@ impl<'a> Attributes<'a> {
             })
     }
 
-    /// Unknown attributes are ignored (section 5.1), but must be well formed.
-    fn skip_extensions(mut self) -> Result<()> {
-        self.try_for_each(|field| match field.as_bytes() {
-            [b'm', b'=', ..] => Err(mandatory_extension()),
-            [key, b'=', _, ..] if key.is_ascii_alphabetic() => Ok(()),
-            _ => Err(Error::malformed("a SCRAM extension is not letter=value")),
-        })
+    /// The rest of the message. Unknown attributes may be ignored (section 5.1), but must be well
+    /// formed.
+    fn extensions(self, dialect: Dialect) -> Result<Vec<(String, String)>> {
+        let read = |field: &str| match field.split_once('=') {
+            Some(("m", _)) => Err(mandatory_extension()),
+            Some((key, value)) if dialect.is_extension_key(key) && !value.is_empty() => {
+                Ok((key.to_owned(), value.to_owned()))
+            }
+            _ => Err(Error::malformed(
+                "a SCRAM extension is not letter=value; longer keys need `Dialect::Kafka`",
+            )),
+        };
+        self.0.map(read).collect()
     }
 }
 

@@ -11,11 +11,7 @@ use hmac::digest::common::KeySizeUser;
 use hmac::digest::{FixedOutput, InvalidLength, Key, Output, OutputSizeUser, Update};
 use hmac::{EagerHash, KeyInit};
 
-const ANY_KEY: &str = "HMAC takes a key of any length";
-
-pub(crate) fn new_hmac<D: EagerHash>(key: &[u8]) -> HmacCore<D> {
-    HmacCore::new_from_slice(key).expect(ANY_KEY)
-}
+pub(crate) const ANY_KEY: &str = "HMAC takes a key of any length";
 
 pub(crate) fn pbkdf2<D: EagerHash>(password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
     #[inline(never)]
@@ -56,7 +52,7 @@ impl<D: EagerHash> KeyInit for Prf<D> {
 
     fn new_from_slice(key: &[u8]) -> Result<Self, InvalidLength> {
         Ok(Self {
-            hmac: ManuallyDrop::new(new_hmac(key)),
+            hmac: ManuallyDrop::new(HmacCore::new_from_slice(key)?),
             buffer: ManuallyDrop::default(),
         })
     }

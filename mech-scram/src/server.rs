@@ -1,26 +1,29 @@
 //! The server's side.
 
+use std::hint::black_box;
 use std::marker::PhantomData;
-use std::ops::Range;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use sasl_core::mechanism::{Needs, ServerContext, ServerMechanism, constant_time_eq};
-use sasl_core::{Error, ErrorKind, Result, ServerStep};
+use sasl_core::{Error, ErrorKind, Result, ServerStep, User};
 
 use crate::Scram;
-use crate::decoy::{Decoy, LookupDecoy, stand_in};
+use crate::decoy::{Decoy, LookupDecoy};
+use crate::dialect::Dialect;
 use crate::hash::{Hash, HashType};
 use crate::keys::{LookupKeys, StoredKeys};
-use crate::message::{ClientFinal, ClientFirst, encode_binding, encode_salt_and_count};
+use crate::message::{ClientFinal, ClientFirst, encode_binding};
 
 #[derive(Debug, Default)]
 pub struct State(Option<Challenged>);
 
 #[derive(Debug)]
 struct Challenged {
-    /// The client's first message, a comma and the server's first message.
+    dialect: Dialect,
+    header: String,
+    /// The client's first message without its header, a comma and the server's first message.
     transcript: String,
-    header_len: usize,
-    nonce: Range<usize>,
+    nonce: String,
     /// An unknown user has none.
     keys: Option<StoredKeys>,
 }
@@ -50,49 +53,65 @@ async fn challenge<H: HashType>(
     cx: &mut ServerContext<'_>,
     input: &[u8],
 ) -> Result<ServerStep> {
-    let first = ClientFirst::parse(input)?;
+    let dialect = Dialect::of(cx).await?;
+    let first = ClientFirst::parse(dialect, input)?;
     cx.accept_gs2_header(&first.header)?;
-    let user = cx.identify(&first.name, first.header.authzid()).await?;
-
-    let query = LookupKeys::<H> {
-        user: user.clone(),
-        context: cx.login_context(),
-        hash: PhantomData,
-    };
-    let keys = cx.ask(query).await?;
-    let made_up;
-    let salt_and_count = match &keys {
-        Some(keys) if keys.hash() == H::HASH => &keys.prepared().salt_and_count,
-        Some(keys) => {
-            let text = format!("`LookupKeys<{:?}>` got {:?} keys", H::HASH, keys.hash());
-            return Err(Error::new(ErrorKind::Misuse, text));
-        }
-        None => {
-            let query = LookupDecoy::<H> {
-                context: cx.login_context(),
-                hash: PhantomData,
-            };
-            let decoy = cx.ask_optional(query).await?;
-            let decoy = decoy.unwrap_or_else(|| Decoy::new(cx.instance_key().clone()));
-            made_up = encode_salt_and_count(&decoy.salt(H::HASH, &user), decoy.iterations());
-            &made_up
-        }
+    let (name, authzid) = (&first.name, first.header.authzid());
+    let user = match dialect.prepares_names() {
+        true => cx.identify(name, authzid).await?,
+        false => cx.identify_unprepared(name, authzid).await?,
     };
 
-    let own_nonce = cx.nonce().await?;
-    let (header, bare) = (first.header.as_str(), first.bare);
-    let transcript = [header, bare, ",r=", first.nonce, &own_nonce, salt_and_count].concat();
-    let challenge_at = input.len() + ",".len();
-    let nonce = challenge_at + "r=".len()..transcript.len() - salt_and_count.len();
+    // A known user gets a decoy too, or the time of this reply would tell who exists.
+    let (decoy_salt, decoy_iterations) = black_box(decoy::<H>(cx, &user).await?);
+    let keys = look_up::<H>(cx, user, first.extensions).await?;
+    let (salt, iterations) = match &keys {
+        Some(keys) => (keys.salt(), keys.iterations()),
+        None => (&decoy_salt[..], decoy_iterations),
+    };
 
-    let challenge = transcript[challenge_at..].into();
+    let nonce = [first.nonce, &cx.nonce().await?].concat();
+    let (salt, iterations) = (BASE64_STANDARD.encode(salt), iterations.to_string());
+    let challenge = ["r=", &nonce, ",s=", &salt, ",i=", &iterations].concat();
     *state = Some(Challenged {
-        transcript,
-        header_len: header.len(),
+        dialect,
+        header: first.header.as_str().to_owned(),
+        transcript: [first.bare, ",", &challenge].concat(),
         nonce,
         keys,
     });
-    Ok(ServerStep::Challenge(challenge))
+    Ok(ServerStep::Challenge(challenge.into()))
+}
+
+/// The salt and the iteration count that this user gets if unknown.
+async fn decoy<H: HashType>(cx: &ServerContext<'_>, user: &User) -> Result<(Vec<u8>, u32)> {
+    let query = LookupDecoy::<H> {
+        context: cx.login_context(),
+        hash: PhantomData,
+    };
+    let decoy = cx.ask_optional(query).await?;
+    let decoy = decoy.unwrap_or_else(|| Decoy::new(cx.instance_key().clone()));
+    Ok((decoy.salt(H::HASH, user), decoy.iterations()))
+}
+
+async fn look_up<H: HashType>(
+    cx: &ServerContext<'_>,
+    user: User,
+    extensions: Vec<(String, String)>,
+) -> Result<Option<StoredKeys>> {
+    let query = LookupKeys::<H> {
+        user,
+        extensions,
+        context: cx.login_context(),
+        hash: PhantomData,
+    };
+    match cx.ask(query).await? {
+        Some(keys) if keys.hash() != H::HASH => {
+            let text = format!("`LookupKeys<{:?}>` got {:?} keys", H::HASH, keys.hash());
+            Err(Error::new(ErrorKind::Misuse, text))
+        }
+        keys => Ok(keys),
+    }
 }
 
 fn verify(
@@ -101,12 +120,11 @@ fn verify(
     cx: &ServerContext<'_>,
     input: &[u8],
 ) -> Result<ServerStep> {
-    let last = ClientFinal::parse(hash, input)?;
-    let (header, first_messages) = state.transcript.split_at(state.header_len);
-    if last.nonce != &state.transcript[state.nonce.clone()] {
+    let last = ClientFinal::parse(state.dialect, hash, input)?;
+    if last.nonce != state.nonce {
         return Err(Error::bad_credentials("the nonce is not this exchange's"));
     }
-    if last.binding != encode_binding(header, cx.channel_binding()) {
+    if last.binding != encode_binding(&state.header, cx.channel_binding()) {
         return Err(Error::new(
             ErrorKind::ChannelBinding,
             "c= does not match the first message's header and this connection's binding: \
@@ -115,28 +133,21 @@ fn verify(
     }
 
     // An unknown user costs the same work as a wrong password.
-    let known = state.keys.is_some();
-    let keys = state.keys.as_ref().unwrap_or_else(|| stand_in(hash));
-    let prepared = keys.prepared();
-    let signed = [first_messages, ",", last.without_proof].map(str::as_bytes);
-    let client_key = prepared.stored_key.sign(&signed).xor(&last.proof);
-    match (
-        known,
-        constant_time_eq(&hash.digest(&client_key), keys.stored_key()),
-    ) {
-        (true, true) => {}
-        (true, false) => return Err(Error::bad_credentials("wrong password")),
-        (false, _) => {
-            let text = "unknown user, or one with no SCRAM keys for this hash";
-            return Err(Error::bad_credentials(text));
+    let zeros = hash.zeros();
+    let stored_key = state.keys.as_ref().map_or(&*zeros, StoredKeys::stored_key);
+    let signed = [&state.transcript, ",", last.without_proof].map(str::as_bytes);
+    let client_key = hash.hmac(stored_key, &signed).xor(&last.proof);
+    let is_right = constant_time_eq(&hash.digest(&client_key), stored_key);
+    match (&state.keys, black_box(is_right)) {
+        (Some(keys), true) => {
+            let signature = BASE64_STANDARD.encode(&*hash.hmac(keys.server_key(), &signed));
+            Ok(ServerStep::Success(Some(
+                ["v=", &signature].concat().into(),
+            )))
         }
+        (Some(_), false) => Err(Error::bad_credentials("wrong password")),
+        (None, _) => Err(Error::bad_credentials(
+            "unknown user, or one with no SCRAM keys for this hash",
+        )),
     }
-
-    let mut signature = Vec::with_capacity(2 + hash.len().div_ceil(3) * 4);
-    signature.extend_from_slice(b"v=");
-    prepared
-        .server_key
-        .sign(&signed)
-        .append_base64(&mut signature);
-    Ok(ServerStep::Success(Some(signature.into())))
 }

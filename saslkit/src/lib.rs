@@ -46,6 +46,7 @@
 //! | `standard` (default) | `client`, `server` and `registry`, with the mechanisms of the next row |
 //! | `scram`, `plain`, `oauth`, `external`, `anonymous`, `digest-md5`, `cram-md5`, `login` | one mechanism's module each, for a [`Registry`] of your own |
 //! | `gssapi` | Kerberos; it needs MIT Kerberos's headers and libclang to build |
+//! | `jwt`, `jwt-no-provider` | a verifier of JSON Web Tokens for OAUTHBEARER and XOAUTH2; the second leaves rustls's provider to you |
 //! | `imap`, `smtp`, `ldap` | a protocol, on both sides |
 //! | `rustls` | TLS and channel binding for the protocols |
 //! | `rustls-no-provider` | the same without *ring*, for an application that brings its own provider |
@@ -122,6 +123,10 @@ pub use sasl_protocols::smtp;
 ))]
 #[doc(inline)]
 pub use sasl_protocols::{ClientOptions, ServerOptions, tls};
+
+#[cfg(feature = "jwt-no-provider")]
+#[doc(inline)]
+pub use sasl_jwt as jwt;
 
 #[cfg(feature = "store")]
 #[doc(inline)]
