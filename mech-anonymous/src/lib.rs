@@ -5,8 +5,9 @@
 //! may leave a [`Trace`] for the server's log.
 //!
 //! ```
-//! use mech_anonymous::{Anonymous, Trace};
-//! use sasl_core::{Connection, Registry, Server};
+//! # mod saslkit { pub use mech_anonymous as anonymous; pub use sasl_core::*; }
+//! use saslkit::anonymous::{Anonymous, Trace};
+//! use saslkit::{Connection, Registry, Server};
 //!
 //! let server = Server::builder("imap", "mail.example.org", Registry::new().with(Anonymous::new()))
 //!     .mechanisms("ANONYMOUS")
@@ -17,7 +18,7 @@
 //! let properties = session.properties();
 //! assert_eq!(properties.identity(), None);
 //! assert_eq!(properties.extension().map(Trace::as_str), Some("ann@example.org"));
-//! # Ok::<(), sasl_core::Error>(())
+//! # Ok::<(), saslkit::Error>(())
 //! ```
 //!
 //! [RFC 4505]: https://www.rfc-editor.org/rfc/rfc4505
@@ -42,7 +43,7 @@ impl Anonymous {
 }
 
 /// Asks a client for its trace: an email address, or a word that the server's operator can
-/// follow up. If nothing answers, none is sent.
+/// follow up. If nothing answers, the trace is empty, or `anonymous` for a server that asks again.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct TraceText;
@@ -81,10 +82,25 @@ impl ClientMechanism for Anonymous {
         Needs::new()
     }
 
-    async fn step(&self, _: &mut (), cx: &mut ClientContext<'_>, _: &[u8]) -> Result<ClientStep> {
+    async fn step(
+        &self,
+        _: &mut (),
+        cx: &mut ClientContext<'_>,
+        input: &[u8],
+    ) -> Result<ClientStep> {
+        if !input.is_empty() {
+            return Err(Error::malformed("ANONYMOUS has no challenge"));
+        }
+        // 389 Directory Server takes an empty message for none, and asks until it gets a word.
+        if cx.has_challenge() {
+            return Ok(ClientStep::Last("anonymous".into()));
+        }
         let trace = cx.ask_optional(TraceText).await?.unwrap_or_default();
         check(&trace).map_err(|problem| Error::new(ErrorKind::Config, problem))?;
-        Ok(ClientStep::Last(trace.into()))
+        Ok(match trace.is_empty() {
+            true => ClientStep::MaybeLast(trace.into()),
+            false => ClientStep::Last(trace.into()),
+        })
     }
 }
 
