@@ -2,13 +2,14 @@
 //! mechanism.
 //!
 //! ```no_run
-//! use sasl_protocols::ClientOptions;
+//! # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
+//! use saslkit::ClientOptions;
 //! use tokio::net::TcpStream;
 //!
-//! async fn count(client: &sasl_core::Client) -> Result<u32, Box<dyn std::error::Error>> {
+//! async fn count(client: &saslkit::Client) -> Result<u32, Box<dyn std::error::Error>> {
 //!     let imap = async_imap::Client::new(TcpStream::connect("mail.example.org:143").await?);
 //!     let options = ClientOptions::new();
-//!     let (mut session, _) = sasl_protocols::async_imap::login_async(imap, client, &options).await?;
+//!     let (mut session, _) = saslkit::async_imap::login_async(imap, client, &options).await?;
 //!     Ok(session.select("INBOX").await?.exists)
 //! }
 //! ```
@@ -26,7 +27,7 @@ use sasl_core::{Client, Error, ErrorKind, Properties, Result};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use crate::imap;
-use crate::mail::split_word;
+use crate::mail::line::split_word;
 use crate::transport::{ClientOptions, Layered};
 
 /// Logs in with the best mechanism that both sides have. The server's greeting may have been read

@@ -1,12 +1,13 @@
 //! Logs in a connection of the [`lettre`](https://docs.rs/lettre) crate, with any mechanism.
 //!
 //! ```no_run
+//! # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
 //! use lettre::transport::smtp::{client::SmtpConnection, extension::ClientId};
 //!
-//! fn open(client: &sasl_core::Client) -> Result<SmtpConnection, Box<dyn std::error::Error>> {
+//! fn open(client: &saslkit::Client) -> Result<SmtpConnection, Box<dyn std::error::Error>> {
 //!     let name = ClientId::default();
 //!     let mut smtp = SmtpConnection::connect("mail.example.org:587", None, &name, None, None)?;
-//!     sasl_protocols::lettre::login(&mut smtp, &name, client)?;
+//!     saslkit::lettre::login(&mut smtp, &name, client)?;
 //!     Ok(smtp)
 //! }
 //! ```
@@ -23,7 +24,9 @@ use ::lettre::transport::smtp::commands::Ehlo;
 use ::lettre::transport::smtp::extension::ClientId;
 use sasl_core::{Client, Connection, Error, ErrorKind, Properties, Result};
 
-use crate::mail::{Capabilities, ClientAction, ClientExchange};
+use crate::failed_login::FailedLogin;
+use crate::mail::client::{ClientAction, ClientExchange};
+use crate::server_reply::ServerReply;
 use crate::smtp;
 
 /// Logs in with the best mechanism that both sides have.
@@ -40,16 +43,32 @@ pub fn login(smtp: &mut SmtpConnection, name: &ClientId, client: &Client) -> Res
 
 fn authenticate(smtp: &mut SmtpConnection, name: &ClientId, client: &Client) -> Result<Properties> {
     let extensions = smtp.command(Ehlo::new(name.clone())).map_err(failed)?;
-    let mut offer = Capabilities::default();
-    for line in extensions.message().skip(1) {
-        smtp::read_extension(line.as_bytes(), &mut offer);
-    }
+    let offer = smtp::read_extensions(extensions.message().skip(1));
     let connection = match smtp.is_encrypted() {
         true => Connection::tls(),
         false => Connection::cleartext(),
     };
-    let mut exchange = smtp::client_exchange(client.session(&connection, &offer.mechanisms)?);
-    converse(smtp, &mut exchange).map_err(|error| exchange.fail(error))?;
+    let facts = FailedLogin {
+        mechanism: None,
+        offered: offer.mechanisms.clone(),
+        connection: connection.clone(),
+        tls: smtp.is_encrypted(),
+        starttls_offered: offer.has("STARTTLS"),
+        refusal: false,
+        reply: ServerReply::default(),
+    };
+    let session = client.session(&connection, &offer.mechanisms);
+    let session = session.map_err(|error| error.with_detail(facts.clone()))?;
+    let mechanism = session.mechanism().to_owned();
+    let mut exchange = smtp::client_exchange(session);
+    if let Err(error) = converse(smtp, &mut exchange) {
+        return Err(exchange.fail(error).with_detail(FailedLogin {
+            mechanism: Some(mechanism),
+            refusal: exchange.was_refused(),
+            reply: exchange.reply().clone(),
+            ..facts
+        }));
+    }
     Ok(exchange.into_session().properties().clone())
 }
 

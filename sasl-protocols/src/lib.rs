@@ -8,10 +8,11 @@
 //! - **State machines** do no I/O. They are for programs that own their connection and parser.
 //!
 //! ```
+//! # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; pub use mech_plain as plain; }
 //! # #[cfg(feature = "imap")] {
-//! use mech_plain::Plain;
-//! use sasl_core::{Connection, Registry, Server, query::VerifyPassword};
-//! use sasl_protocols::imap::{self, ServerAction};
+//! use saslkit::plain::Plain;
+//! use saslkit::{Connection, Registry, Server, query::VerifyPassword};
+//! use saslkit::imap::{self, ServerAction};
 //!
 //! let server = Server::builder("imap", "mail.example.org", Registry::new().with(Plain::new()))
 //!     .callback(|query: VerifyPassword| Ok(query.matches(&"pencil".into())))
@@ -24,17 +25,18 @@
 //! assert_eq!(&*reply, b"a1 OK Logged in\r\n");
 //! assert_eq!(session.properties().identity(), Some("ann"));
 //! # }
-//! # Ok::<(), sasl_core::Error>(())
+//! # Ok::<(), saslkit::Error>(())
 //! ```
 
-// With no protocol, there is no driver to use the transport.
+// The shared code serves all three protocols, so a build with fewer leaves some of it unused.
 #![cfg_attr(
-    not(any(feature = "imap", feature = "smtp", feature = "ldap")),
+    not(all(feature = "imap", feature = "smtp", feature = "ldap")),
     allow(dead_code, unused_imports)
 )]
 
 #[cfg(feature = "async-imap")]
 pub mod async_imap;
+mod failed_login;
 #[cfg(feature = "imap")]
 pub mod imap;
 #[cfg(feature = "ldap")]
@@ -45,9 +47,15 @@ pub mod ldap3;
 pub mod lettre;
 #[cfg(any(feature = "imap", feature = "smtp"))]
 mod mail;
+mod server;
+mod server_reply;
 #[cfg(feature = "smtp")]
 pub mod smtp;
 pub mod tls;
+mod trace;
 mod transport;
 
+pub use failed_login::FailedLogin;
+pub use server::{ServerDriver, ServerEvent};
+pub use server_reply::ServerReply;
 pub use transport::{ClientOptions, ServerOptions};

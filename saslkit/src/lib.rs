@@ -128,6 +128,10 @@ pub use sasl_protocols::{ClientOptions, ServerOptions, tls};
 #[doc(inline)]
 pub use sasl_jwt as jwt;
 
+#[cfg(any(feature = "imap", feature = "smtp", feature = "ldap"))]
+#[doc(inline)]
+pub use sasl_protocols::{FailedLogin, ServerDriver, ServerEvent, ServerReply};
+
 #[cfg(feature = "store")]
 #[doc(inline)]
 pub use sasl_store as store;

@@ -1,14 +1,18 @@
-//! An IMAP client's words.
+//! An IMAP client's commands.
 
 use std::io::{Read, Write};
 
 use sasl_core::task::run_blocking;
-use sasl_core::{ClientSession, Error, ErrorKind, Result};
+use sasl_core::{ClientSession, Error, ErrorKind, Message, Result, Secret};
 #[cfg(feature = "tokio")]
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use crate::mail::{self, Capabilities, ClientDialect, ClientExchange, Command, Greeted};
-use crate::mail::{Reply, ReplyReader, printable, refused, split_word, unexpected};
+use super::login;
+use super::reply::{ImapParser, capability_list};
+use crate::mail::client::{self, Capabilities, ClientDialect, ClientExchange, Command};
+use crate::mail::client::{Greeted, PasswordCommand, ReplyReader};
+use crate::mail::line::printable;
+use crate::trace::HIDDEN;
 #[cfg(feature = "tokio")]
 use crate::transport::Tokio;
 use crate::transport::{Blocking, ClientOptions};
@@ -25,7 +29,7 @@ const MAX_COMMAND_LEN: usize = 8192;
 /// login.
 pub fn connect<S: Read + Write>(stream: S, options: &ClientOptions) -> Result<Greeted<S>> {
     let dialect = Box::new(Imap::default());
-    run_blocking(mail::connect(Blocking, stream, &options.setup, dialect))
+    run_blocking(client::connect(Blocking, stream, options, dialect))
 }
 
 /// Like [`connect`], for tokio.
@@ -34,8 +38,7 @@ pub async fn connect_async<S: AsyncRead + AsyncWrite + Unpin>(
     stream: S,
     options: &ClientOptions,
 ) -> Result<Greeted<S>> {
-    let (dialect, (io, total)) = (Box::new(Imap::default()), options.setup.timing());
-    Tokio::within(total, mail::connect(io, stream, &options.setup, dialect)).await
+    client::connect(Tokio, stream, options, Box::new(Imap::default())).await
 }
 
 /// Like [`connect_async`], when the greeting may have been read already. If it has not, it passes
@@ -49,8 +52,7 @@ pub(crate) async fn resume<S: AsyncRead + AsyncWrite + Unpin>(
         resumed: true,
         ..Imap::default()
     });
-    let (io, total) = options.setup.timing();
-    Tokio::within(total, mail::connect(io, stream, &options.setup, dialect)).await
+    client::connect(Tokio, stream, options, dialect).await
 }
 
 /// Prepares an AUTHENTICATE command with this tag, for a client that does its own I/O.
@@ -64,28 +66,13 @@ pub fn client_exchange(
 ) -> ClientExchange {
     let tag = printable(tag);
     let room = if sasl_ir { MAX_COMMAND_LEN } else { 0 };
-    ClientExchange::new(session, format!("{tag} AUTHENTICATE"), room, Pending(tag))
+    let reader = reader(&tag, Command::Login);
+    ClientExchange::new(session, format!("{tag} AUTHENTICATE"), room, reader)
 }
 
-/// The tag of the command that awaits its reply.
-#[derive(Debug)]
-struct Pending(String);
-
-impl ReplyReader for Pending {
-    fn read<'a>(&mut self, line: &'a [u8]) -> Result<Reply<'a>> {
-        let (tag, rest) = split_word(line);
-        let (status, text) = split_word(rest);
-        match (tag, &*status.to_ascii_uppercase()) {
-            (b"+", _) => Ok(Reply::Challenge(rest)),
-            (b"*", b"BYE") => Err(refused(code_kind(text, ErrorKind::Temporary), rest)),
-            (b"*", _) => Ok(Reply::Unfinished),
-            _ if tag != self.0.as_bytes() => Err(unexpected("IMAP", line)),
-            (_, b"OK") => Ok(Reply::Success),
-            (_, b"NO") => Err(refused(code_kind(text, ErrorKind::BadCredentials), rest)),
-            (_, b"BAD") => Err(refused(code_kind(text, ErrorKind::Protocol), rest)),
-            _ => Err(unexpected("IMAP", line)),
-        }
-    }
+fn reader(tag: &str, command: Command) -> ReplyReader {
+    let tag = tag.to_owned();
+    ReplyReader::new(ImapParser { tag, command })
 }
 
 #[derive(Debug, Default)]
@@ -95,7 +82,8 @@ struct Imap {
 }
 
 impl Imap {
-    fn tag(&self) -> String {
+    fn next_tag(&mut self) -> String {
+        self.commands += 1;
         format!("sasl{}", self.commands)
     }
 }
@@ -105,49 +93,29 @@ impl ClientDialect for Imap {
         !self.resumed
     }
 
-    fn request(&mut self, command: Command) -> String {
+    fn request(&mut self, command: Command) -> (String, ReplyReader) {
         let name = match command {
-            Command::Greeting => return String::new(),
+            Command::Greeting | Command::Login => return (String::new(), reader("", command)),
             Command::Capabilities => "CAPABILITY",
             Command::StartTls => "STARTTLS",
             Command::Noop => "NOOP",
             Command::Logout => "LOGOUT",
         };
-        self.commands += 1;
-        format!("{} {name}\r\n", self.tag())
+        let tag = self.next_tag();
+        (format!("{tag} {name}"), reader(&tag, command))
     }
 
-    fn reply(&mut self, command: Command, line: &[u8], offer: &mut Capabilities) -> Result<bool> {
-        let (tag, rest) = split_word(line);
-        let (status, text) = split_word(rest);
-        match (command, tag, &*status.to_ascii_uppercase()) {
-            (Command::Greeting, b"*", b"OK") => {
-                let (code, list) = split_word(response_code(text));
-                if code.eq_ignore_ascii_case(b"CAPABILITY") {
-                    read_capabilities(list, offer);
-                }
-                Ok(true)
+    fn capabilities(&self, _: Command, lines: &[String]) -> Option<Capabilities> {
+        let list = lines.iter().rev().find_map(|line| capability_list(line))?;
+        let mut offer = Capabilities::default();
+        for capability in list.split_ascii_whitespace() {
+            if let Some(name) = capability.to_ascii_uppercase().strip_prefix("AUTH=") {
+                offer.add_mechanism(name);
             }
-            (Command::Greeting, b"*", b"PREAUTH") => Err(Error::new(
-                ErrorKind::Protocol,
-                "the server greets with PREAUTH, which rules out both STARTTLS and a login",
-            )),
-            (Command::Greeting, _, status) if status != b"BYE" => Err(unexpected("IMAP", line)),
-            (Command::Capabilities, b"*", b"CAPABILITY") => {
-                read_capabilities(text, offer);
-                Ok(false)
-            }
-            (Command::Logout, b"*", b"BYE") => Ok(false),
-            // Outside a login, a bare NO says nothing of credentials.
-            (_, _, b"NO") if tag != b"*" => {
-                Err(refused(code_kind(text, ErrorKind::Protocol), rest))
-            }
-            _ => match Pending(self.tag()).read(line)? {
-                Reply::Unfinished => Ok(false),
-                Reply::Success => Ok(true),
-                Reply::Challenge(_) => Err(unexpected("IMAP", line)),
-            },
+            offer.all.push(capability.to_owned());
         }
+        offer.initial_response = offer.has("SASL-IR") || offer.has("IMAP4rev2");
+        Some(offer)
     }
 
     fn exchange(
@@ -155,39 +123,43 @@ impl ClientDialect for Imap {
         session: Box<dyn ClientSession>,
         offer: &Capabilities,
     ) -> ClientExchange {
-        self.commands += 1;
-        client_exchange(session, &self.tag(), offer.initial_response)
+        client_exchange(session, &self.next_tag(), offer.initial_response)
     }
-}
 
-fn read_capabilities(list: &[u8], offer: &mut Capabilities) {
-    offer.known = true;
-    for capability in list.to_ascii_uppercase().split(|&byte| byte == b' ') {
-        match capability {
-            b"STARTTLS" => offer.starttls = true,
-            b"SASL-IR" | b"IMAP4REV2" => offer.initial_response = true,
-            [b'A', b'U', b'T', b'H', b'=', name @ ..] => offer.add_mechanism(name),
-            _ => {}
+    fn check_password_command(&self, offer: &Capabilities) -> Result<()> {
+        if !offer.has("LOGINDISABLED") {
+            return Ok(());
         }
+        let kind = match offer.has("STARTTLS") {
+            true => ErrorKind::EncryptionRequired,
+            false => ErrorKind::NoMechanism,
+        };
+        let text = "the server has disabled the LOGIN command on this connection";
+        Err(Error::new(kind, text))
     }
-}
 
-/// What is between the brackets that a reply's text may start with.
-fn response_code(text: &[u8]) -> &[u8] {
-    let inside = text.strip_prefix(b"[").unwrap_or_default();
-    let end = inside.iter().position(|&byte| byte == b']');
-    &inside[..end.unwrap_or(0)]
-}
-
-/// RFC 5530 section 3.
-fn code_kind(text: &[u8], otherwise: ErrorKind) -> ErrorKind {
-    match &*split_word(response_code(text)).0.to_ascii_uppercase() {
-        b"AUTHENTICATIONFAILED" | b"EXPIRED" => ErrorKind::BadCredentials,
-        b"AUTHORIZATIONFAILED" | b"CONTACTADMIN" | b"NOPERM" => ErrorKind::NotAuthorized,
-        b"PRIVACYREQUIRED" => ErrorKind::EncryptionRequired,
-        b"UNAVAILABLE" | b"SERVERBUG" | b"INUSE" | b"LIMIT" => ErrorKind::Temporary,
-        b"CANNOT" => ErrorKind::NoMechanism,
-        b"CLIENTBUG" => ErrorKind::Malformed,
-        _ => otherwise,
+    fn password_command(&mut self, name: &str, password: &Secret) -> Result<PasswordCommand> {
+        let tag = self.next_tag();
+        let mut reader = reader(&tag, Command::Login);
+        let mut parts = Vec::new();
+        let mut part = Message::from(format!("{tag} LOGIN"));
+        for argument in [name.as_bytes(), password.expose()] {
+            if let Some(quoted) = login::quote(argument) {
+                part = Message::concat(&[&part, b" ", &quoted]);
+            } else {
+                let announcement = format!(" {{{}}}\r\n", argument.len());
+                parts.push(Message::concat(&[&part, announcement.as_bytes()]));
+                part = argument.into();
+            }
+        }
+        parts.push(Message::concat(&[&part, b"\r\n"]));
+        // Without its quotes, a short password could turn up by chance in the server's own words.
+        let sent = login::quote(password.expose());
+        reader.hide(sent.as_deref().unwrap_or(password.expose()));
+        Ok(PasswordCommand {
+            parts,
+            masked: format!("{tag} LOGIN {name:?} {HIDDEN}"),
+            reader,
+        })
     }
 }

@@ -3,13 +3,14 @@
 //! | | Driver, from a connected stream | State machine, without I/O |
 //! | --- | --- | --- |
 //! | client | [`connect`], then [`Greeted::login`] | [`client_exchange`] |
-//! | server | [`accept`] | [`server_exchange`] |
+//! | server | [`accept`] or [`greet`] | [`server_exchange`] |
 //!
 //! ```no_run
+//! # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
 //! use std::net::TcpStream;
 //!
-//! use sasl_core::{Client, Result};
-//! use sasl_protocols::{ClientOptions, imap};
+//! use saslkit::{Client, Result};
+//! use saslkit::{ClientOptions, imap};
 //!
 //! fn check(client: &Client) -> Result<()> {
 //!     let stream = TcpStream::connect("mail.example.org:143")?;
@@ -20,7 +21,9 @@
 //! ```
 //!
 //! The drivers read lines of up to the longest [message](sasl_core::Limits::message_len) in base64
-//! plus 1 KiB, replies of up to 1000 lines, and LOGIN literals of up to 8 KiB.
+//! plus 1 KiB, replies of up to 1000 lines, and LOGIN literals of up to 8 KiB. A server takes
+//! literals that don't wait for its prompt (`LITERAL+`), and skips up to 64 KiB of one after a
+//! command that it has refused.
 //!
 //! [RFC 9051]: https://www.rfc-editor.org/rfc/rfc9051#section-6.2.2
 //! [RFC 4959]: https://www.rfc-editor.org/rfc/rfc4959
@@ -28,6 +31,7 @@
 
 mod client;
 mod login;
+mod reply;
 mod server;
 
 #[cfg(feature = "tokio")]
@@ -35,10 +39,10 @@ pub use client::connect_async;
 #[cfg(feature = "async-imap")]
 pub(crate) use client::resume;
 pub use client::{client_exchange, connect};
+pub use server::{accept, greet, server_exchange};
 #[cfg(feature = "tokio")]
-pub use server::accept_async;
-pub use server::{accept, server_exchange};
+pub use server::{accept_async, greet_async};
 
-pub use crate::mail::{
-    Accepted, ClientAction, ClientExchange, Greeted, LoggedIn, ServerAction, ServerExchange,
-};
+pub use crate::mail::client::{ClientAction, ClientExchange, Greeted, LoggedIn, LoginError};
+pub use crate::mail::server::{ServerAction, ServerExchange};
+pub use crate::server::Accepted;

@@ -10,6 +10,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use super::control::Control;
 use super::directory::Directory;
 use super::logged_in::LoggedIn;
+use super::search::Entry;
 #[cfg(feature = "tokio")]
 use crate::transport::Tokio;
 use crate::transport::{Blocking, ClientOptions};
@@ -21,7 +22,7 @@ use crate::transport::{Blocking, ClientOptions};
 /// [`EncryptionRequired`](sasl_core::ErrorKind::EncryptionRequired) when StartTLS is wanted and
 /// refused.
 pub fn connect<S: Read + Write>(stream: S, options: &ClientOptions) -> Result<Greeted<S>> {
-    run_blocking(Directory::open(Blocking, stream, &options.setup)).map(Greeted)
+    run_blocking(Directory::open(Blocking, stream, options)).map(Greeted)
 }
 
 /// Like [`connect`], for tokio.
@@ -30,12 +31,12 @@ pub async fn connect_async<S: AsyncRead + AsyncWrite + Unpin>(
     stream: S,
     options: &ClientOptions,
 ) -> Result<Greeted<S>> {
-    let (io, total) = options.setup.timing();
-    let open = Directory::open(io, stream, &options.setup);
-    Tokio::within(total, open).await.map(Greeted)
+    Directory::open(Tokio, stream, options).await.map(Greeted)
 }
 
-/// A connection to an LDAP server that is ready for a bind, from [`connect`].
+/// A client's connection before its first bind: any TLS is on, and the server's root DSE has been
+/// read. Get one from [`connect`].
+#[doc(alias = "Connected", alias = "Unauthenticated")]
 #[derive(Debug)]
 pub struct Greeted<S>(Directory<S>);
 
@@ -44,6 +45,14 @@ impl<S> Greeted<S> {
     /// hides its root DSE.
     pub fn mechanisms(&self) -> &[String] {
         &self.0.mechanisms
+    }
+
+    /// What else the server says of itself, unless it hides that: `namingContexts`, `objectClass`,
+    /// `supportedControl`, `supportedExtension`, `supportedFeatures`, `supportedLDAPVersion`,
+    /// `vendorName` and `vendorVersion`.
+    #[doc(alias = "capabilities")]
+    pub fn root_dse(&self) -> Option<&Entry> {
+        self.0.root_dse.as_ref()
     }
 
     /// The connection as a login would see it, with what TLS has added.
@@ -82,6 +91,7 @@ impl<S> Greeted<S> {
     }
 
     /// Goes on without a bind, as to search for the entry to [bind as](LoggedIn::rebind_simple).
+    /// A [`rebind`](LoggedIn::rebind) that is refused keeps the connection, for another try.
     pub fn anonymous(self) -> LoggedIn<S> {
         LoggedIn(self.0)
     }
@@ -93,7 +103,7 @@ impl<S: Read + Write> Greeted<S> {
     /// # Errors
     ///
     /// The server's refusal with its text and its [`ResultCode`](super::ResultCode), or this side's
-    /// own failure. The stream is dropped.
+    /// own failure, with the facts in a [`FailedLogin`](crate::FailedLogin). The stream is dropped.
     pub fn login(self, client: &Client) -> Result<LoggedIn<S>> {
         let mut login = self.anonymous();
         login.rebind(client).map(|()| login)

@@ -12,8 +12,9 @@ use super::code::ResultCode;
 /// believe only [`finish`](Self::finish).
 ///
 /// ```
-/// use sasl_core::{Client, Connection, Result};
-/// use sasl_protocols::ldap::ClientBind;
+/// # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
+/// use saslkit::{Client, Connection, Result};
+/// use saslkit::ldap::ClientBind;
 ///
 /// fn bind(
 ///     client: &Client,
@@ -125,7 +126,7 @@ impl ClientBind {
                 self.credentials = Some(self.session.step_async(challenge).await?);
                 Ok(())
             }
-            _ => Err(self.fail(code.refusal("the bind", diagnostic))),
+            _ => Err(self.fail(code.bind_refusal(diagnostic))),
         }
     }
 

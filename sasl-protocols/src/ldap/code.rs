@@ -9,7 +9,8 @@ use sasl_core::{Error, ErrorKind};
 /// When a server refuses something, its code is a [cause](Error::find_cause) of the error.
 ///
 /// ```
-/// use sasl_protocols::ldap::ResultCode;
+/// # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
+/// use saslkit::ldap::ResultCode;
 ///
 /// assert_eq!(ResultCode::from(49), ResultCode::INVALID_CREDENTIALS);
 /// assert_eq!(ResultCode::from(49).to_string(), "invalidCredentials (49)");
@@ -49,6 +50,7 @@ named_codes! {
     UNAVAILABLE_CRITICAL_EXTENSION = 12 "unavailableCriticalExtension",
     CONFIDENTIALITY_REQUIRED = 13 "confidentialityRequired",
     SASL_BIND_IN_PROGRESS = 14 "saslBindInProgress",
+    CONSTRAINT_VIOLATION = 19 "constraintViolation",
     NO_SUCH_OBJECT = 32 "noSuchObject",
     INVALID_DN_SYNTAX = 34 "invalidDNSyntax",
     INAPPROPRIATE_AUTHENTICATION = 48 "inappropriateAuthentication",
@@ -80,13 +82,30 @@ impl ResultCode {
 
     /// The error that a client reports when the server answers `operation` with this code.
     pub(super) fn refusal(self, operation: &str, diagnostic: &str) -> Error {
+        self.error(self.kind(), operation, diagnostic)
+    }
+
+    /// Like [`Self::refusal`], for a bind. Servers turn away a locked, disabled or unknown user with
+    /// codes that mean something else for other operations.
+    pub(super) fn bind_refusal(self, diagnostic: &str) -> Error {
+        let kind = match self {
+            Self::CONSTRAINT_VIOLATION
+            | Self::NO_SUCH_OBJECT
+            | Self::INVALID_DN_SYNTAX
+            | Self::UNWILLING_TO_PERFORM => ErrorKind::BadCredentials,
+            _ => self.kind(),
+        };
+        self.error(kind, "the bind", diagnostic)
+    }
+
+    fn error(self, kind: ErrorKind, operation: &str, diagnostic: &str) -> Error {
         // Active Directory ends its text with a NUL.
         let diagnostic = diagnostic.trim_end_matches(['\0', '\n', ' ']);
-        let text = match diagnostic.chars().take(512).collect::<String>() {
+        let text = match diagnostic.chars().take(4096).collect::<String>() {
             words if words.is_empty() => format!("the server refused {operation}"),
             words => format!("the server refused {operation} with {words:?}"),
         };
-        Error::new(self.kind(), text).with_cause(self)
+        Error::new(kind, text).with_cause(self)
     }
 
     fn kind(self) -> ErrorKind {

@@ -1,36 +1,20 @@
-//! Reading and writing whole messages.
+//! Between bytes and whole messages.
 
 use std::borrow::Cow;
 
-use sasl_core::layer::SecurityLayer;
 use sasl_core::{Error, ErrorKind, Message, Result};
 
 use super::message::{Envelope, Operation};
-use crate::transport::{Io, Layered, Wire};
+use crate::transport::Framing;
 
-/// Reads a message of at most `limit` bytes. The stream may end between messages.
-pub(super) async fn read<T>(
-    io: impl Io<T>,
-    wire: &mut Wire<T>,
-    limit: usize,
-) -> Result<Option<Envelope>> {
-    let len = loop {
-        if let Some(len) = measure(wire.buffered(), limit)? {
-            break len;
-        }
-        if !wire.fill(io).await? {
-            return match wire.buffered() {
-                [] => Ok(None),
-                _ => Err(violation("the connection ended inside an LDAP message")),
-            };
-        }
-    };
-    let bytes = wire.read_exact(io, len).await?;
+/// How to find the end of a message of at most `limit` bytes.
+pub(super) fn framing(limit: usize) -> Framing {
+    Framing::Counted { measure, limit }
+}
+
+pub(super) fn decode(bytes: &[u8]) -> Result<Envelope> {
     // The decoder's own error can quote the input, which may hold a password.
-    let message = rasn::ber::decode(&bytes);
-    message
-        .map(Some)
-        .map_err(|_| violation("an LDAP message is malformed"))
+    rasn::ber::decode(bytes).map_err(|_| violation("an LDAP message is malformed"))
 }
 
 pub(super) fn encode(message: &Envelope) -> Result<Message> {
@@ -43,25 +27,6 @@ pub(super) fn encode(message: &Envelope) -> Result<Message> {
     rasn::ber::encode_buf(message, &mut bytes)
         .map_err(|_| Error::new(ErrorKind::Misuse, "an LDAP message can't be encoded"))?;
     Ok(bytes.into())
-}
-
-/// Starts a bind's layer, if it has one, at the first byte after its last message. Without one the
-/// layer in effect stays (RFC 4513 section 5.2.1.4).
-pub(super) async fn replace_layer<S>(
-    io: impl Io<Layered<S>>,
-    wire: &mut Wire<Layered<S>>,
-    layer: Option<SecurityLayer>,
-) -> Result<()> {
-    let buffered = wire.read_exact(io, wire.buffered().len()).await?;
-    wire.stream_mut().replace_layer(layer, buffered.to_vec())
-}
-
-/// The stream, from the first byte that no message has used.
-pub(super) fn into_stream<S>(wire: Wire<Layered<S>>) -> Layered<S> {
-    let (mut stream, buffered) = wire.into_parts();
-    // Only a new layer can fail.
-    let _ = stream.replace_layer(None, buffered);
-    stream
 }
 
 pub(super) fn violation(text: impl Into<Cow<'static, str>>) -> Error {

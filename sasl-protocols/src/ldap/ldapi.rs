@@ -1,7 +1,8 @@
 //! LDAP over a Unix socket, where the kernel vouches for the client and EXTERNAL logs it in.
 //!
 //! ```
-//! let connection = sasl_protocols::ldap::ldapi::peer_connection(1000, 100);
+//! # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
+//! let connection = saslkit::ldap::ldapi::peer_connection(1000, 100);
 //! assert_eq!(
 //!     connection.external_identity(),
 //!     Some("gidNumber=100+uidNumber=1000,cn=peercred,cn=external,cn=auth"),
@@ -12,7 +13,7 @@ use sasl_core::Connection;
 
 /// Describes a Unix socket whose client runs with these IDs, naming it as OpenLDAP does.
 pub fn peer_connection(uid: u32, gid: u32) -> Connection {
-    Connection::local().with_external_identity(format!(
+    Connection::local().with_unix_peer(format!(
         "gidNumber={gid}+uidNumber={uid},cn=peercred,cn=external,cn=auth"
     ))
 }

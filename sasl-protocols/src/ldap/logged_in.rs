@@ -8,7 +8,6 @@ use sasl_core::{Client, Properties, Result, Secret};
 #[cfg(feature = "tokio")]
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::codec;
 use super::control::Control;
 use super::directory::Directory;
 use super::search::{Entry, Search};
@@ -46,7 +45,7 @@ impl<S> LoggedIn<S> {
     /// The stream, for the rest of the protocol. It passes through any TLS and security layer, and
     /// starts right after the last response that was read here.
     pub fn into_stream(self) -> SaslStream<MaybeTls<S>> {
-        codec::into_stream(self.0.requester.wire)
+        self.0.requester.transport.into_stream()
     }
 }
 
@@ -64,7 +63,7 @@ impl<S: Read + Write> LoggedIn<S> {
 
     /// Finds entries.
     pub fn search(&mut self, search: &Search) -> Result<Vec<Entry>> {
-        run_blocking(self.0.requester.search(Blocking, search))
+        run_blocking(self.0.search(Blocking, search))
     }
 
     /// Binds again, as [`Greeted::login`](super::Greeted::login) does. A new security layer
@@ -77,7 +76,7 @@ impl<S: Read + Write> LoggedIn<S> {
     ///
     /// Once a request has been sent, a failure leaves the connection anonymous.
     pub fn rebind(&mut self, client: &Client) -> Result<()> {
-        run_blocking(self.0.sasl_bind(Blocking, client))
+        run_blocking(self.0.log_in(Blocking, client))
     }
 
     /// Binds again, as [`Greeted::login_simple`](super::Greeted::login_simple) does.
@@ -86,7 +85,7 @@ impl<S: Read + Write> LoggedIn<S> {
     ///
     /// Once the request has been sent, a failure leaves the connection anonymous.
     pub fn rebind_simple(&mut self, dn: &str, password: impl Into<Secret>) -> Result<()> {
-        run_blocking(self.0.simple_bind(Blocking, dn, password.into()))
+        run_blocking(self.0.log_in_simple(Blocking, dn, password.into()))
     }
 
     /// Takes leave of the server with an unbind request.
@@ -104,20 +103,17 @@ impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
 
     /// Like [`who_am_i_with`](Self::who_am_i_with), for tokio.
     pub async fn who_am_i_with_async(&mut self, controls: &[Control]) -> Result<String> {
-        let (io, total) = self.0.setup.timing();
-        Tokio::within(total, self.0.who_am_i(io, controls)).await
+        self.0.who_am_i(Tokio, controls).await
     }
 
     /// Like [`search`](Self::search), for tokio.
     pub async fn search_async(&mut self, search: &Search) -> Result<Vec<Entry>> {
-        let (io, total) = self.0.setup.timing();
-        Tokio::within(total, self.0.requester.search(io, search)).await
+        self.0.search(Tokio, search).await
     }
 
     /// Like [`rebind`](Self::rebind), for tokio.
     pub async fn rebind_async(&mut self, client: &Client) -> Result<()> {
-        let (io, total) = self.0.setup.timing();
-        Tokio::within(total, self.0.sasl_bind(io, client)).await
+        self.0.log_in(Tokio, client).await
     }
 
     /// Like [`rebind_simple`](Self::rebind_simple), for tokio.
@@ -126,13 +122,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
         dn: &str,
         password: impl Into<Secret>,
     ) -> Result<()> {
-        let (io, total) = self.0.setup.timing();
-        Tokio::within(total, self.0.simple_bind(io, dn, password.into())).await
+        self.0.log_in_simple(Tokio, dn, password.into()).await
     }
 
     /// Like [`logout`](Self::logout), for tokio.
     pub async fn logout_async(self) -> Result<()> {
-        let (io, total) = self.0.setup.timing();
-        Tokio::within(total, self.0.unbind(io)).await
+        self.0.unbind(Tokio).await
     }
 }

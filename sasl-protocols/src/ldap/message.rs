@@ -9,6 +9,7 @@ use sasl_core::{Message, Result};
 
 use super::code::ResultCode;
 use super::fields::{Extensions, Wiped};
+use crate::server_reply::{ServerReply, printable_line};
 
 pub(super) const START_TLS: &str = "1.3.6.1.4.1.1466.20037";
 pub(super) const WHO_AM_I: &str = "1.3.6.1.4.1.4203.1.11.3";
@@ -36,6 +37,14 @@ impl Envelope {
             extensions: Extensions,
         }
     }
+}
+
+/// An `LDAPMessage` whose operation is left as it is.
+#[derive(AsnType, Decode)]
+pub(super) struct OpaqueEnvelope {
+    pub(super) id: u32,
+    pub(super) operation: Any,
+    _extensions: Extensions,
 }
 
 /// `protocolOp`.
@@ -205,6 +214,24 @@ impl Outcome {
 
     pub(super) fn diagnostic(&self) -> String {
         String::from_utf8_lossy(&self.diagnostic).into_owned()
+    }
+
+    /// The outcome as a client's caller sees it.
+    pub(super) fn to_reply(&self) -> ServerReply {
+        let mut reply = ServerReply::default();
+        reply.code = Some(self.code);
+        // Active Directory ends its text with a NUL.
+        let diagnostic = self
+            .diagnostic
+            .strip_suffix(b"\0")
+            .unwrap_or(&self.diagnostic);
+        let referrals = self.referral.iter().flatten().map(|url| &**url);
+        for line in diagnostic.split(|&byte| byte == b'\n').chain(referrals) {
+            if !line.is_empty() && !reply.is_full() {
+                reply.add_line(printable_line(line));
+            }
+        }
+        reply
     }
 
     /// Passes success on, and makes an error of any other answer to `operation`.

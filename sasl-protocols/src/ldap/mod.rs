@@ -3,13 +3,14 @@
 //! | | Driver, from a connected stream | State machine, without I/O |
 //! | --- | --- | --- |
 //! | client | [`connect`], then [`Greeted::login`] | [`ClientBind`] |
-//! | server | [`accept`] | [`ServerBind`] |
+//! | server | [`accept`] or [`greet`] | [`ServerBind`] |
 //!
 //! ```no_run
+//! # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
 //! use std::net::TcpStream;
 //!
-//! use sasl_core::{Client, Result};
-//! use sasl_protocols::{ClientOptions, ldap};
+//! use saslkit::{Client, Result};
+//! use saslkit::{ClientOptions, ldap};
 //!
 //! fn check(client: &Client) -> Result<()> {
 //!     let stream = TcpStream::connect("ldap.example.org:389")?;
@@ -31,8 +32,9 @@
 //! | `Malformed` | 2, `protocolError` |
 //! | `Temporary`, and the server's own faults | 52, `unavailable` |
 //!
-//! A client reads them the other way. It takes 48 and 49 as `BadCredentials`, OpenLDAP's 50 as
-//! `NotAuthorized`, and a code with no kind of its own as `Protocol`.
+//! A client reads them the other way. It takes 48 and 49 as `BadCredentials`, and also 19, 32, 34
+//! and 53, with which servers refuse the bind of a locked or unknown user. OpenLDAP's 50 is
+//! `NotAuthorized`, and a code with no kind of its own is `Protocol`.
 //!
 //! # Limits
 //!
@@ -44,14 +46,16 @@
 //! [RFC 4513]: https://www.rfc-editor.org/rfc/rfc4513#section-5
 //! [RFC 4532]: https://www.rfc-editor.org/rfc/rfc4532
 
+mod bind_reply;
 mod binding;
 mod client;
 mod client_bind;
 mod code;
 mod codec;
 mod control;
-mod desk;
+mod describe;
 mod directory;
+mod dn;
 mod fields;
 pub mod ldapi;
 mod logged_in;
@@ -63,6 +67,7 @@ mod search;
 mod server;
 mod server_bind;
 
+pub use bind_reply::BindReply;
 pub use binding::OPENLDAP_BINDING;
 #[cfg(feature = "tokio")]
 pub use client::connect_async;
@@ -72,7 +77,7 @@ pub use code::ResultCode;
 pub use control::Control;
 pub use logged_in::LoggedIn;
 pub use search::{Entry, Search};
+pub use server::{Accepted, accept, greet};
 #[cfg(feature = "tokio")]
-pub use server::accept_async;
-pub use server::{Accepted, accept};
-pub use server_bind::{BindReply, ServerBind};
+pub use server::{accept_async, greet_async};
+pub use server_bind::ServerBind;

@@ -6,31 +6,37 @@ use super::client_bind::ClientBind;
 use super::code::ResultCode;
 use super::codec::{self, violation};
 use super::control::Control;
+use super::describe::describe;
 use super::message::{
     BindRequest, Envelope, NOTICE_OF_DISCONNECTION, Operation, Outcome, UNSOLICITED,
 };
 use super::search::{Entry, Search};
-use crate::transport::{Io, Wire};
+use crate::server_reply::ServerReply;
+use crate::trace;
+use crate::transport::{Runtime, Transport};
 
 const MAX_MESSAGE_LEN: usize = 1024 * 1024;
 /// How many references and notices may come before a response.
 const MAX_SKIPPED: usize = 1000;
 
 #[derive(Debug)]
-pub(super) struct Requester<T> {
-    pub(super) wire: Wire<T>,
+pub(super) struct Requester<S> {
+    pub(super) transport: Transport<S>,
     /// The controls of the last response.
     pub(super) controls: Vec<Control>,
+    /// The response that ended the last bind, or the server's notice of disconnection.
+    pub(super) verdict: Option<ServerReply>,
     id: u32,
     /// False from a request to its last response, and for good if that is never reached.
     ready: bool,
 }
 
-impl<T> Requester<T> {
-    pub(super) fn new(wire: Wire<T>) -> Self {
+impl<S> Requester<S> {
+    pub(super) fn new(transport: Transport<S>) -> Self {
         Self {
-            wire,
+            transport,
             controls: Vec::new(),
+            verdict: None,
             id: 0,
             ready: true,
         }
@@ -42,14 +48,14 @@ impl<T> Requester<T> {
 
     pub(super) async fn sasl_bind(
         &mut self,
-        io: impl Io<T>,
+        runtime: impl Runtime<S>,
         mut bind: ClientBind,
         name: &str,
         controls: &[Control],
     ) -> Result<Box<dyn ClientSession>> {
         while let Some((mechanism, credentials)) = bind.request() {
             let request = BindRequest::sasl(name, mechanism, credentials.map(Message::from));
-            let outcome = self.bind(io, request, controls).await;
+            let outcome = self.bind(runtime, request, controls).await;
             let outcome = outcome.map_err(|error| bind.fail(error))?;
 
             // No other request may follow while the server is in mid-bind (RFC 4511 section
@@ -62,7 +68,10 @@ impl<T> Requester<T> {
             self.ready = result.is_ok() || code != ResultCode::SUCCESS;
             if result.is_err() && code == ResultCode::SASL_BIND_IN_PROGRESS {
                 // An empty mechanism aborts (RFC 4511 section 4.2.1). Its failure adds nothing.
-                let _ = self.bind(io, BindRequest::sasl("", "", None), &[]).await;
+                let _ = self
+                    .bind(runtime, BindRequest::sasl("", "", None), &[])
+                    .await;
+                self.verdict = None;
             }
             result?;
         }
@@ -71,36 +80,46 @@ impl<T> Requester<T> {
 
     pub(super) async fn bind(
         &mut self,
-        io: impl Io<T>,
+        runtime: impl Runtime<S>,
         request: BindRequest,
         controls: &[Control],
     ) -> Result<Outcome> {
-        self.send(io, Operation::Bind(request), controls).await?;
-        match self.receive(io).await? {
-            Operation::BindDone(outcome) => Ok(self.end(outcome)),
+        self.send(runtime, Operation::Bind(request), controls)
+            .await?;
+        match self.receive(runtime).await? {
+            Operation::BindDone(outcome) => {
+                let ended = outcome.code() != ResultCode::SASL_BIND_IN_PROGRESS;
+                self.verdict = ended.then(|| outcome.to_reply());
+                Ok(self.end(outcome))
+            }
             _ => Err(wrong_response()),
         }
     }
 
     pub(super) async fn extended(
         &mut self,
-        io: impl Io<T>,
+        runtime: impl Runtime<S>,
         oid: &str,
         controls: &[Control],
     ) -> Result<Outcome> {
-        self.send(io, Operation::extended(oid), controls).await?;
-        match self.receive(io).await? {
+        self.send(runtime, Operation::extended(oid), controls)
+            .await?;
+        match self.receive(runtime).await? {
             Operation::ExtendedDone(outcome) => Ok(self.end(outcome)),
             _ => Err(wrong_response()),
         }
     }
 
-    pub(super) async fn search(&mut self, io: impl Io<T>, search: &Search) -> Result<Vec<Entry>> {
+    pub(super) async fn search(
+        &mut self,
+        runtime: impl Runtime<S>,
+        search: &Search,
+    ) -> Result<Vec<Entry>> {
         let request = Operation::Search(search.to_request());
-        self.send(io, request, &search.controls).await?;
+        self.send(runtime, request, &search.controls).await?;
         let mut entries = Vec::new();
         loop {
-            match self.receive(io).await? {
+            match self.receive(runtime).await? {
                 Operation::Entry(entry) if entries.len() < search.limit.into() => {
                     entries.push(Entry(entry));
                 }
@@ -118,7 +137,7 @@ impl<T> Requester<T> {
 
     pub(super) async fn send(
         &mut self,
-        io: impl Io<T>,
+        runtime: impl Runtime<S>,
         request: Operation,
         controls: &[Control],
     ) -> Result<()> {
@@ -127,20 +146,29 @@ impl<T> Requester<T> {
             return Err(Error::new(ErrorKind::Io, text));
         }
         self.controls.clear();
+        self.verdict = None;
         self.id = self.id % i32::MAX.cast_unsigned() + 1;
         let controls = controls.iter().map(|control| control.0.clone()).collect();
-        let bytes = codec::encode(&Envelope::new(self.id, request, controls))?;
-        self.wire.write(io, &bytes).await
+        let request = Envelope::new(self.id, request, controls);
+        trace::client(|| describe(&request));
+        let bytes = codec::encode(&request)?;
+        self.transport.write(runtime, &bytes).await
     }
 
-    async fn receive(&mut self, io: impl Io<T>) -> Result<Operation> {
+    async fn receive(&mut self, runtime: impl Runtime<S>) -> Result<Operation> {
         for _ in 0..=MAX_SKIPPED {
-            let Some(message) = codec::read(io, &mut self.wire, MAX_MESSAGE_LEN).await? else {
+            let framing = codec::framing(MAX_MESSAGE_LEN);
+            let Some(bytes) = self.transport.read(runtime, framing).await? else {
                 let text = "the server closed the connection; check whether it expects TLS";
                 return Err(Error::new(ErrorKind::Io, text));
             };
+            let message = codec::decode(&bytes)?;
+            trace::server(|| describe(&message));
             match (message.id, message.operation) {
-                (UNSOLICITED, Operation::ExtendedDone(notice)) => check_notice(&notice)?,
+                (UNSOLICITED, Operation::ExtendedDone(notice)) => {
+                    check_notice(&notice)
+                        .inspect_err(|_| self.verdict = Some(notice.to_reply()))?;
+                }
                 (id, _) if id != self.id => return Err(wrong_response()),
                 (_, Operation::Reference(_) | Operation::Intermediate(_)) => {}
                 (_, response) => {

@@ -6,36 +6,45 @@ use sasl_core::mechanism::is_mechanism_name;
 use super::fields::Wiped;
 use super::message::{Attribute, Entry, START_TLS, WHO_AM_I};
 use super::search::Search;
+use crate::server::{Offer, StartTls};
 
 const MECHANISMS: &str = "supportedSASLMechanisms";
 const MAX_MECHANISMS: usize = 256;
 const CLASS: &str = "objectClass";
+const EXTENSIONS: &str = "supportedExtension";
+const VERSIONS: &str = "supportedLDAPVersion";
 
-/// What a client needs from a server's root DSE.
-#[derive(Debug, Default)]
-pub(super) struct RootDse {
-    pub(super) mechanisms: Vec<String>,
-    pub(super) openldap: bool,
+/// A client's search for the attributes that RFC 4512 and RFC 3045 give a root DSE.
+pub(super) fn search() -> Search {
+    let attributes = [
+        MECHANISMS,
+        CLASS,
+        EXTENSIONS,
+        VERSIONS,
+        "namingContexts",
+        "supportedControl",
+        "supportedFeatures",
+        "vendorName",
+        "vendorVersion",
+    ];
+    let search = Search::base("").limit(1);
+    attributes.into_iter().fold(search, Search::attribute)
 }
 
-impl RootDse {
-    pub(super) fn search() -> Search {
-        Search::base("")
-            .attribute(MECHANISMS)
-            .attribute(CLASS)
-            .limit(1)
-    }
+pub(super) fn mechanisms(entry: &Entry) -> Vec<String> {
+    let names = entry.values(MECHANISMS).flat_map(str::from_utf8);
+    let names = names.map(str::to_ascii_uppercase);
+    // Only such a name is safe to print.
+    let valid = names.filter(|name| is_mechanism_name(name));
+    valid.take(MAX_MECHANISMS).collect()
+}
 
-    pub(super) fn read(entry: &Entry) -> Self {
-        let names = entry.values(MECHANISMS).flat_map(str::from_utf8);
-        let names = names.map(str::to_ascii_uppercase);
-        // Only such a name is safe to print.
-        let valid = names.filter(|name| is_mechanism_name(name));
-        Self {
-            mechanisms: valid.take(MAX_MECHANISMS).collect(),
-            openldap: has_value(entry, CLASS, b"OpenLDAProotDSE"),
-        }
-    }
+pub(super) fn is_openldap(entry: &Entry) -> bool {
+    has_value(entry, CLASS, b"OpenLDAProotDSE")
+}
+
+pub(super) fn offers_starttls(entry: &Entry) -> bool {
+    has_value(entry, EXTENSIONS, START_TLS.as_bytes())
 }
 
 /// Whether a search is for the root DSE.
@@ -44,29 +53,23 @@ pub(super) fn is_wanted(search: &SearchRequest) -> bool {
 }
 
 /// Our server's root DSE as a search asks for it, or nothing if the filter does not match.
-pub(super) fn answer(search: &SearchRequest, mechanisms: &[&str], starttls: bool) -> Option<Entry> {
-    let extensions: &[&str] = if starttls {
-        &[START_TLS, WHO_AM_I]
-    } else {
-        &[WHO_AM_I]
-    };
-    let attributes = [
-        (CLASS, &["top"][..]),
-        ("supportedLDAPVersion", &["3"]),
-        ("supportedExtension", extensions),
-        (MECHANISMS, mechanisms),
-    ];
-    let attributes = attributes
-        .into_iter()
-        .filter(|(_, values)| !values.is_empty())
-        .map(|(name, values)| Attribute {
-            name: name.into(),
-            values: values.iter().map(|&value| Wiped(value.into())).collect(),
-        });
+pub(super) fn answer(search: &SearchRequest, mechanisms: &[&str], offer: &Offer) -> Option<Entry> {
     let mut entry = Entry {
         dn: "".into(),
-        attributes: attributes.collect(),
+        attributes: Vec::new(),
     };
+    add(&mut entry, CLASS, &["top"]);
+    add(&mut entry, VERSIONS, &["3"]);
+    if offer.starttls == StartTls::Offered {
+        add(&mut entry, EXTENSIONS, &[START_TLS]);
+    }
+    add(&mut entry, EXTENSIONS, &[WHO_AM_I]);
+    add(&mut entry, MECHANISMS, mechanisms);
+    for (name, values) in &offer.options.announcements.root_dse {
+        if !name.eq_ignore_ascii_case(MECHANISMS) {
+            add(&mut entry, name, values);
+        }
+    }
     if !matches(&entry, &search.filter) {
         return None;
     }
@@ -75,6 +78,21 @@ pub(super) fn answer(search: &SearchRequest, mechanisms: &[&str], starttls: bool
         entry.attributes.iter_mut().for_each(|a| a.values.clear());
     }
     Some(entry)
+}
+
+/// An entry has each attribute once, and an attribute each value once.
+fn add(entry: &mut Entry, name: &str, values: &[impl AsRef<[u8]>]) {
+    for value in values.iter().map(AsRef::as_ref) {
+        let mut attributes = entry.attributes.iter_mut();
+        match attributes.find(|attribute| attribute.name.eq_ignore_ascii_case(name)) {
+            Some(known) if known.values.iter().any(|old| *old.0 == *value) => {}
+            Some(known) => known.values.push(Wiped(value.into())),
+            None => entry.attributes.push(Attribute {
+                name: name.into(),
+                values: vec![Wiped(value.into())],
+            }),
+        }
+    }
 }
 
 /// The decoder bounds how deep a filter nests.

@@ -14,7 +14,8 @@ use super::message;
 /// referrals are not followed.
 ///
 /// ```
-/// use sasl_protocols::ldap::Search;
+/// # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
+/// use saslkit::ldap::Search;
 ///
 /// let search = Search::subtree("ou=people,dc=example,dc=org")
 ///     .equal("objectClass", "person")

@@ -1,23 +1,21 @@
 //! The server's driver.
 
+use std::any::Any;
 use std::io::{Read, Write};
-#[cfg(feature = "tokio")]
-use std::time::Duration;
 
 use sasl_core::layer::SaslStream;
 use sasl_core::task::run_blocking;
-use sasl_core::{Properties, Result, Server};
+use sasl_core::{Connection, Properties, Result, Server};
 #[cfg(feature = "tokio")]
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::codec;
-use super::desk::{Desk, Turn};
-use super::responder::StartTls;
+use super::responder::LdapResponder;
 use super::server_bind::ServerBind;
+use crate::server::{self, ServerDriver};
 use crate::tls::MaybeTls;
 #[cfg(feature = "tokio")]
 use crate::transport::Tokio;
-use crate::transport::{Blocking, Layered, Link, Runtime, ServerOptions, Wire};
+use crate::transport::{Blocking, ServerOptions};
 
 /// Serves an LDAP client until it has logged in, by a SASL or a simple bind.
 ///
@@ -33,7 +31,9 @@ pub fn accept<S: Read + Write>(
     server: &Server,
     options: &ServerOptions,
 ) -> Result<Accepted<S>> {
-    run_blocking(until_login(Blocking, stream, server, options))
+    let responder = LdapResponder::boxed(server, options);
+    let shared = run_blocking(server::accept(Blocking, stream, server, options, responder))?;
+    Ok(Accepted { shared })
 }
 
 /// Like [`accept`], for tokio.
@@ -43,36 +43,72 @@ pub async fn accept_async<S: AsyncRead + AsyncWrite + Unpin>(
     server: &Server,
     options: &ServerOptions,
 ) -> Result<Accepted<S>> {
-    let (io, total) = options.setup.timing();
-    Tokio::within(total, until_login(io, stream, server, options)).await
+    let responder = LdapResponder::boxed(server, options);
+    let shared = server::accept(Tokio, stream, server, options, responder).await?;
+    Ok(Accepted { shared })
+}
+
+/// Takes an LDAP client, for a server that has a directory to search, with a login or without.
+///
+/// The driver answers binds, unbinds, StartTLS, Who am I and a search for the root DSE. It hands
+/// over all other requests, each as a whole `LDAPMessage` in BER.
+pub fn greet<S: Read + Write>(
+    stream: S,
+    server: &Server,
+    options: &ServerOptions,
+) -> Result<ServerDriver<S>> {
+    let responder = LdapResponder::boxed(server, options);
+    run_blocking(server::greet(Blocking, stream, server, options, responder))
+}
+
+/// Like [`greet`], for tokio.
+#[cfg(feature = "tokio")]
+pub async fn greet_async<S: AsyncRead + AsyncWrite + Unpin>(
+    stream: S,
+    server: &Server,
+    options: &ServerOptions,
+) -> Result<ServerDriver<S>> {
+    let responder = LdapResponder::boxed(server, options);
+    server::greet(Tokio, stream, server, options, responder).await
 }
 
 /// A connection whose client has logged in, from [`accept`].
+// It only wraps the type of the other protocols, to add `into_parts`.
 #[derive(Debug)]
 pub struct Accepted<S> {
-    stream: Layered<S>,
-    properties: Properties,
-    desk: Desk,
-    #[cfg(feature = "tokio")]
-    session_timeout: Duration,
+    shared: server::Accepted<S>,
 }
 
 impl<S> Accepted<S> {
     /// Who has logged in, and how.
     pub fn properties(&self) -> &Properties {
-        &self.properties
+        self.shared.properties()
+    }
+
+    /// The connection as the login saw it, with what TLS has added, such as the server's name.
+    pub fn connection(&self) -> &Connection {
+        self.shared.connection()
     }
 
     /// The stream, for the rest of the protocol. It passes through any TLS and security layer, and
     /// starts with the client's first byte after the bind.
     pub fn into_stream(self) -> SaslStream<MaybeTls<S>> {
-        self.stream
+        self.shared.into_stream()
+    }
+
+    /// Goes on with a driver that hands you each request, and answers later binds.
+    pub fn into_driver(self) -> ServerDriver<S> {
+        self.shared.into_driver()
     }
 
     /// The [stream](Self::into_stream), and the state to pass later binds to. Give each reply's
     /// layer to [`SaslStream::replace_layer`].
     pub fn into_parts(self) -> (SaslStream<MaybeTls<S>>, ServerBind) {
-        (self.stream, self.desk.bind)
+        let (stream, responder) = self.shared.into_stream_and_responder();
+        let responder: Box<dyn Any> = responder;
+        let responder = responder.downcast::<LdapResponder>();
+        let responder = responder.expect("only LDAP's `accept` makes this type");
+        (stream, responder.bind)
     }
 
     /// Acts as a server that has nothing but logins to offer, until the client leaves.
@@ -83,7 +119,7 @@ impl<S> Accepted<S> {
     where
         S: Read + Write,
     {
-        run_blocking(self.linger(Blocking))
+        self.shared.serve()
     }
 
     /// Like [`serve`](Self::serve), for tokio.
@@ -92,60 +128,6 @@ impl<S> Accepted<S> {
     where
         S: AsyncRead + AsyncWrite + Unpin,
     {
-        let io = Tokio(self.session_timeout);
-        self.linger(io).await
+        self.shared.serve_async().await
     }
-
-    async fn linger(mut self, io: impl Runtime<S>) -> Result<()> {
-        let mut wire = Wire::new(self.stream);
-        let result = loop {
-            match self.desk.attend(io, &mut wire).await {
-                Ok(Turn::LoggedIn(login)) => codec::replace_layer(io, &mut wire, login.1).await?,
-                end => break end.map(drop),
-            }
-        };
-        io.close(wire.stream_mut().get_mut()).await;
-        result
-    }
-}
-
-async fn until_login<S>(
-    io: impl Runtime<S>,
-    stream: S,
-    server: &Server,
-    options: &ServerOptions,
-) -> Result<Accepted<S>> {
-    let setup = &options.setup;
-    let mut link = Link::open(io, stream, setup).await?;
-    let mut desk = Desk::new(server, &link.connection, options);
-    let error = loop {
-        if link.can_start_tls(setup) {
-            desk.starttls = StartTls::Offered;
-        } else if link.wire.stream().is_tls() {
-            desk.starttls = StartTls::OutOfOrder;
-        }
-        match desk.attend(io, &mut link.wire).await {
-            Ok(Turn::StartTls) => {
-                link = link.start_tls(io, setup).await?;
-                desk.bind.set_connection(&link.connection);
-            }
-            Ok(Turn::LoggedIn(login)) => {
-                let (properties, layer) = *login;
-                if desk.starttls == StartTls::Offered {
-                    desk.starttls = StartTls::OutOfOrder;
-                }
-                return Ok(Accepted {
-                    stream: link.into_layered(layer),
-                    properties,
-                    desk,
-                    #[cfg(feature = "tokio")]
-                    session_timeout: options.session_timeout,
-                });
-            }
-            Ok(Turn::Left) => break desk.no_login("the client left without logging in".into()),
-            Err(error) => break error,
-        }
-    };
-    io.close(link.wire.stream_mut()).await;
-    Err(error)
 }

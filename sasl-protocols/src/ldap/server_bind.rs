@@ -1,15 +1,15 @@
 //! The server's side of the bind operation, without I/O.
 
-use std::mem;
-
-use sasl_core::layer::SecurityLayer;
 use sasl_core::task::run_blocking;
 use sasl_core::{
-    Connection, Error, ErrorKind, Message, Properties, Result, Server, ServerSession, ServerStep,
+    Connection, Error, ErrorKind, IdentityKind, Properties, Result, Server, ServerSession,
+    ServerStep,
 };
 
+use super::bind_reply::BindReply;
 use super::binding::with_openldap_form;
 use super::code::ResultCode;
+use super::dn;
 
 /// Who one connection is bound as, for a server that reads and writes its own BER.
 ///
@@ -18,11 +18,12 @@ use super::code::ResultCode;
 /// success, the connection is anonymous (RFC 4513 section 4).
 ///
 /// ```
-/// use sasl_core::Server;
-/// use sasl_protocols::ldap::{ResultCode, ServerBind};
-/// # use sasl_core::{Connection, Registry, query::VerifyPassword};
+/// # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; pub use mech_plain as plain; }
+/// use saslkit::Server;
+/// use saslkit::ldap::{ResultCode, ServerBind};
+/// # use saslkit::{Connection, Registry, query::VerifyPassword};
 ///
-/// # let registry = Registry::new().with(mech_plain::Plain::new());
+/// # let registry = Registry::new().with(saslkit::plain::Plain::new());
 /// # let server = Server::builder("ldap", "localhost", registry)
 /// #     .callback(|query: VerifyPassword| Ok(query.matches(&"pencil".into())))
 /// #     .build()?;
@@ -35,7 +36,7 @@ use super::code::ResultCode;
 /// let reply = bind.simple("ann", b"crayon");
 /// assert_eq!(reply.code(), ResultCode::INVALID_CREDENTIALS);
 /// assert!(bind.properties().is_none());
-/// # Ok::<(), sasl_core::Error>(())
+/// # Ok::<(), saslkit::Error>(())
 /// ```
 #[derive(Debug)]
 pub struct ServerBind {
@@ -50,7 +51,7 @@ enum State {
     #[default]
     Anonymous,
     InProgress(Box<dyn ServerSession>),
-    Bound(Box<Properties>),
+    Bound(Properties),
 }
 
 impl ServerBind {
@@ -119,9 +120,15 @@ impl ServerBind {
         self.connection = for_server(connection);
     }
 
+    /// Fails and logs an unfinished bind because the connection broke or timed out. Returns the
+    /// error to report, which is the mechanism's own if it had already refused the client.
+    pub fn fail(&mut self, error: Error) -> Error {
+        self.fail_unfinished(error.clone()).unwrap_or(error)
+    }
+
     /// Whether a bind awaits its next step. Until then a client may send nothing else.
     pub fn is_in_progress(&self) -> bool {
-        matches!(self.state, State::InProgress(_))
+        matches!(&self.state, State::InProgress(session) if session.need_step())
     }
 
     /// The login that the connection is bound with. After the ANONYMOUS mechanism there is one, but
@@ -136,19 +143,13 @@ impl ServerBind {
     /// The answer to "Who am I?" (RFC 4532): `u:` and a user's name, `dn:` and an external
     /// identity, or nothing for an anonymous connection.
     pub fn who_am_i(&self) -> String {
-        let Some((login, identity)) = self.properties().and_then(|p| Some((p, p.identity()?)))
-        else {
-            return String::new();
-        };
-        // The identity can't tell its own form: a user's name may seem to have a prefix.
-        let authzid = login.authzid().unwrap_or_default();
-        if authzid.starts_with(DN_PREFIX) {
-            return authzid.to_owned();
-        }
-        let own = Some(identity) == login.authcid() && !authzid.starts_with(USER_PREFIX);
-        match own && login.is_external() {
-            true => [DN_PREFIX, identity].concat(),
-            false => [USER_PREFIX, identity].concat(),
+        let identity = self.properties().map(|p| (p.identity_kind(), p.identity()));
+        match identity {
+            Some((Some(IdentityKind::Account), Some(name))) => [USER_PREFIX, name].concat(),
+            // An authzid that names a DN has kept its prefix.
+            Some((Some(IdentityKind::DistinguishedName), Some(name))) => name.to_owned(),
+            Some((Some(_), Some(name))) => [DN_PREFIX, name].concat(),
+            _ => String::new(),
         }
     }
 
@@ -158,46 +159,48 @@ impl ServerBind {
     }
 
     async fn step(&mut self, mechanism: &str, credentials: Option<&[u8]>) -> Result<BindReply> {
-        let (mut session, step) = match mem::take(&mut self.state) {
-            State::InProgress(mut session)
-                if session.mechanism().eq_ignore_ascii_case(mechanism) =>
-            {
-                let step = session.step_async(credentials.unwrap_or_default()).await?;
-                (session, step)
-            }
-            State::InProgress(mut session) if mechanism.is_empty() => {
+        let continues = match &mut self.state {
+            State::InProgress(session) if mechanism.is_empty() => {
                 return Err(session.fail(given_up()));
             }
-            earlier => {
-                self.end(earlier);
-                let mut session = match self.server.session(&self.connection, mechanism) {
-                    Err(error) if self.lacks_identity_for(mechanism) => {
-                        return Ok(BindReply {
-                            code: ResultCode::INAPPROPRIATE_AUTHENTICATION,
-                            ..self.reply(Err(error))
-                        });
-                    }
-                    session => session?,
-                };
-                // Net::LDAP sends empty credentials where it means none.
-                let initial = credentials.filter(|c| !c.is_empty() || session.is_client_first());
-                let step = session.start_async(initial).await?;
-                (session, step)
+            State::InProgress(session) => {
+                session.need_step() && session.mechanism().eq_ignore_ascii_case(mechanism)
             }
+            State::Anonymous | State::Bound(_) => false,
+        };
+        if !continues {
+            self.make_anonymous();
+            match self.server.session(&self.connection, mechanism) {
+                Err(error) if self.lacks_identity_for(mechanism) => {
+                    return Ok(BindReply {
+                        code: ResultCode::INAPPROPRIATE_AUTHENTICATION,
+                        ..self.reply(Err(error))
+                    });
+                }
+                session => self.state = State::InProgress(session?),
+            }
+        }
+        let State::InProgress(session) = &mut self.state else {
+            unreachable!("a bind goes on, or has just begun");
+        };
+        let step = if continues {
+            session.step_async(credentials.unwrap_or_default()).await?
+        } else {
+            // Net::LDAP sends empty credentials where it means none.
+            let initial = credentials.filter(|c| !c.is_empty() || session.is_client_first());
+            session.start_async(initial).await?
         };
         match step {
-            ServerStep::Challenge(challenge) => {
-                self.state = State::InProgress(session);
-                Ok(BindReply {
-                    credentials: Some(challenge),
-                    ..BindReply::new(ResultCode::SASL_BIND_IN_PROGRESS)
-                })
-            }
+            ServerStep::Challenge(challenge) => Ok(BindReply {
+                credentials: Some(challenge),
+                ..BindReply::new(ResultCode::SASL_BIND_IN_PROGRESS)
+            }),
             ServerStep::Success(credentials) => {
-                self.state = State::Bound(Box::new(session.properties().clone()));
+                let layer = session.take_layer();
+                self.state = State::Bound(session.properties().clone());
                 Ok(BindReply {
                     credentials,
-                    layer: session.take_layer(),
+                    layer,
                     ..BindReply::new(ResultCode::SUCCESS)
                 })
             }
@@ -217,7 +220,7 @@ impl ServerBind {
             _ => {
                 let (server, connection) = (&self.server, &self.connection);
                 let login = server.verify_password_async(connection, name, password);
-                self.state = State::Bound(Box::new(login.await?));
+                self.state = State::Bound(login.await?);
             }
         }
         Ok(BindReply::new(ResultCode::SUCCESS))
@@ -229,20 +232,24 @@ impl ServerBind {
     }
 
     fn make_anonymous(&mut self) {
-        let earlier = mem::take(&mut self.state);
-        self.end(earlier);
+        self.fail_unfinished(given_up());
+        self.state = State::Anonymous;
     }
 
     /// A bind that is given up counts, because a challenge can already tell that a guess was wrong.
-    fn end(&mut self, state: State) {
-        if let State::InProgress(mut session) = state {
-            session.fail(given_up());
-            self.failures = self.failures.saturating_add(1);
-        }
+    pub(super) fn fail_unfinished(&mut self, error: Error) -> Option<Error> {
+        let State::InProgress(session) = &mut self.state else {
+            return None;
+        };
+        let error = session.fail(error);
+        self.state = State::Anonymous;
+        self.failures = self.failures.saturating_add(1);
+        Some(error)
     }
 
     fn reply(&mut self, result: Result<BindReply>) -> BindReply {
         result.unwrap_or_else(|error| {
+            self.state = State::Anonymous;
             self.failures = self.failures.saturating_add(1);
             let kind = error.kind();
             BindReply {
@@ -254,63 +261,18 @@ impl ServerBind {
     }
 }
 
-/// The fields of a bind response. Who is logged in is told by [`ServerBind::properties`] alone.
-#[derive(Debug)]
-#[must_use = "the client waits for this reply"]
-pub struct BindReply {
-    code: ResultCode,
-    diagnostic: &'static str,
-    pub(super) credentials: Option<Message>,
-    layer: Option<SecurityLayer>,
-    error: Option<Error>,
-}
-
-impl BindReply {
-    fn new(code: ResultCode) -> Self {
-        Self {
-            code,
-            diagnostic: "",
-            credentials: None,
-            layer: None,
-            error: None,
-        }
-    }
-
-    /// `resultCode`.
-    pub fn code(&self) -> ResultCode {
-        self.code
-    }
-
-    /// `diagnosticMessage`. It never tells an unknown user from a wrong password.
-    pub fn diagnostic(&self) -> &'static str {
-        self.diagnostic
-    }
-
-    /// `serverSaslCreds`. Leave the field out for `None`, and send it even when it is empty.
-    pub fn credentials(&self) -> Option<&[u8]> {
-        self.credentials.as_deref()
-    }
-
-    /// Why the bind failed, for your log.
-    pub fn error(&self) -> Option<&Error> {
-        self.error.as_ref()
-    }
-
-    /// The security layer that starts at the first byte after this response. It replaces an earlier
-    /// one; without it, an earlier one stays (RFC 4513 section 5.2.1.4).
-    pub fn take_layer(&mut self) -> Option<SecurityLayer> {
-        self.layer.take()
-    }
-}
-
 /// The two forms of an authzid (RFC 4513 section 5.2.1.8).
 const USER_PREFIX: &str = "u:";
 const DN_PREFIX: &str = "dn:";
 
 fn for_server(connection: &Connection) -> Connection {
-    with_openldap_form(connection.clone())
+    let connection = with_openldap_form(connection.clone())
         .with_success_data()
-        .with_authzid_prefixes(USER_PREFIX, DN_PREFIX)
+        .with_authzid_prefixes(USER_PREFIX, DN_PREFIX);
+    match connection.has_external_identity_matcher() {
+        true => connection,
+        false => connection.with_external_identity_matcher(dn::are_equal),
+    }
 }
 
 fn given_up() -> Error {

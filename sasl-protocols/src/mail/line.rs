@@ -27,7 +27,7 @@ pub(super) fn decode(text: &[u8]) -> Result<Message> {
     Ok(message)
 }
 
-pub(super) fn without_line_end(line: &[u8]) -> &[u8] {
+pub(crate) fn without_line_end(line: &[u8]) -> &[u8] {
     let line = line.strip_suffix(b"\n").unwrap_or(line);
     line.strip_suffix(b"\r").unwrap_or(line)
 }
@@ -45,17 +45,7 @@ pub(crate) fn printable(word: &str) -> String {
     word.replace(|c: char| !c.is_ascii_graphic(), "?")
 }
 
-/// An error that quotes the server's refusal.
-pub(crate) fn refused(kind: ErrorKind, reply: &[u8]) -> Error {
-    Error::new(kind, format!("the server refused: {}", quote(reply)))
-}
-
-/// An error for a line from the server that has no place in the protocol.
-pub(crate) fn unexpected(protocol: &str, line: &[u8]) -> Error {
-    let text = format!("expected an {protocol} reply, but got: {}", quote(line));
-    Error::new(ErrorKind::Protocol, text)
-}
-
-fn quote(text: &[u8]) -> String {
-    String::from_utf8_lossy(&text[..text.len().min(512)]).into_owned()
+/// Like [`printable`], for several words.
+pub(crate) fn printable_words(words: &str) -> String {
+    words.replace(|c: char| !c.is_ascii_graphic() && c != ' ', "?")
 }

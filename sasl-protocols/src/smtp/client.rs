@@ -1,23 +1,23 @@
-//! An SMTP client's words.
+//! An SMTP client's commands.
 
 use std::io::{Read, Write};
-use std::mem;
+use std::net::IpAddr;
 
 use sasl_core::task::run_blocking;
-use sasl_core::{ClientSession, ErrorKind, Result};
+use sasl_core::{ClientSession, Error, ErrorKind, Result, Secret};
 #[cfg(feature = "tokio")]
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use crate::mail::{self, Capabilities, ClientDialect, ClientExchange, Command, Greeted};
-use crate::mail::{Reply, ReplyReader, printable, refused, unexpected};
+use super::reply::{SmtpParser, text_of};
+use crate::mail::client::{self, Capabilities, ClientDialect, ClientExchange, Command};
+use crate::mail::client::{Greeted, PasswordCommand, ReplyReader};
+use crate::mail::line::printable;
 #[cfg(feature = "tokio")]
 use crate::transport::Tokio;
 use crate::transport::{Blocking, ClientOptions};
 
 /// RFC 5321 section 4.5.3.1.4, with the CRLF.
 const MAX_COMMAND_LEN: usize = 512;
-/// How much of a reply's text is kept for an error.
-const MAX_TEXT_LEN: usize = 512;
 
 /// Reads an SMTP server's greeting, sends EHLO, and starts TLS if the options say so.
 ///
@@ -27,7 +27,7 @@ const MAX_TEXT_LEN: usize = 512;
 /// [`Temporary`](ErrorKind::Temporary) for a reply in the 400s.
 pub fn connect<S: Read + Write>(stream: S, options: &ClientOptions) -> Result<Greeted<S>> {
     let dialect = Box::new(Smtp::new(options));
-    run_blocking(mail::connect(Blocking, stream, &options.setup, dialect))
+    run_blocking(client::connect(Blocking, stream, options, dialect))
 }
 
 /// Like [`connect`], for tokio.
@@ -36,134 +36,91 @@ pub async fn connect_async<S: AsyncRead + AsyncWrite + Unpin>(
     stream: S,
     options: &ClientOptions,
 ) -> Result<Greeted<S>> {
-    let (dialect, (io, total)) = (Box::new(Smtp::new(options)), options.setup.timing());
-    Tokio::within(total, mail::connect(io, stream, &options.setup, dialect)).await
+    client::connect(Tokio, stream, options, Box::new(Smtp::new(options))).await
 }
 
 /// Prepares an AUTH command, for a client that does its own I/O.
 ///
 /// An initial response that would take the command past 512 bytes waits for the server's `334`.
 pub fn client_exchange(session: Box<dyn ClientSession>) -> ClientExchange {
-    ClientExchange::new(session, "AUTH".into(), MAX_COMMAND_LEN, Replies::default())
-}
-
-/// Joins the lines of each reply (RFC 5321 section 4.2.1).
-#[derive(Debug, Default)]
-struct Replies {
-    /// The code and the text so far. It is empty between replies.
-    text: Vec<u8>,
-}
-
-impl Replies {
-    /// Takes a line, and gives the whole reply, code first, if this line is its last.
-    fn join(&mut self, line: &[u8]) -> Result<Option<Vec<u8>>> {
-        let (code, last) = match line.split_at_checked(3) {
-            Some((code, [] | [b' ', ..])) => (code, true),
-            Some((code, [b'-', ..])) => (code, false),
-            _ => return Err(unexpected("SMTP", line)),
-        };
-        if self.text.is_empty() && code.iter().all(u8::is_ascii_digit) {
-            self.text.extend(code);
-        } else if !self.text.starts_with(code) {
-            return Err(unexpected("SMTP", line));
-        }
-        self.text.push(b' ');
-        self.text.extend(text_of(line));
-        self.text.truncate(MAX_TEXT_LEN);
-        Ok(last.then(|| mem::take(&mut self.text)))
-    }
-}
-
-impl ReplyReader for Replies {
-    fn read<'a>(&mut self, line: &'a [u8]) -> Result<Reply<'a>> {
-        let alone = self.text.is_empty();
-        let Some(reply) = self.join(line)? else {
-            return Ok(Reply::Unfinished);
-        };
-        // RFC 4954 section 6.
-        let kind = match &reply[..3] {
-            b"235" => return Ok(Reply::Success),
-            b"334" if alone => return Ok(Reply::Challenge(text_of(line))),
-            b"432" | b"535" => ErrorKind::BadCredentials,
-            b"500" | b"501" => ErrorKind::Malformed,
-            b"502" | b"504" => ErrorKind::NoMechanism,
-            b"534" => ErrorKind::TooWeak,
-            b"523" | b"530" | b"538" => ErrorKind::EncryptionRequired,
-            _ => general_kind(&reply),
-        };
-        Err(refused(kind, &reply))
-    }
+    let reader = ReplyReader::new(SmtpParser::new(Command::Login));
+    ClientExchange::new(session, "AUTH".into(), MAX_COMMAND_LEN, reader)
 }
 
 #[derive(Debug)]
 struct Smtp {
-    name: String,
-    replies: Replies,
+    ehlo_name: String,
 }
 
 impl Smtp {
     fn new(options: &ClientOptions) -> Self {
-        Self {
-            name: printable(options.ehlo_name.as_deref().unwrap_or("[127.0.0.1]")),
-            replies: Replies::default(),
-        }
+        let address = options.transport.connection.local_addr();
+        // RFC 5321 section 4.1.3.
+        let ehlo_name = match (&options.ehlo_name, address.map(|a| a.ip().to_canonical())) {
+            (Some(name), _) => printable(name),
+            (None, Some(IpAddr::V4(address))) => format!("[{address}]"),
+            (None, Some(IpAddr::V6(address))) => format!("[IPv6:{address}]"),
+            (None, None) => machine_name().unwrap_or_else(|| "localhost".into()),
+        };
+        Self { ehlo_name }
     }
 }
 
+/// This machine's name, if it is a valid `Domain`.
+fn machine_name() -> Option<String> {
+    let name = gethostname::gethostname().into_string().ok()?;
+    let is_label = |label: &str| {
+        !label.is_empty() && label.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
+    };
+    name.split('.').all(is_label).then_some(name)
+}
+
 impl ClientDialect for Smtp {
-    fn request(&mut self, command: Command) -> String {
-        match command {
-            Command::Greeting => String::new(),
-            Command::Capabilities => format!("EHLO {}\r\n", self.name),
-            Command::StartTls => "STARTTLS\r\n".into(),
-            Command::Noop => "NOOP\r\n".into(),
-            Command::Logout => "QUIT\r\n".into(),
-        }
+    fn request(&mut self, command: Command) -> (String, ReplyReader) {
+        let line = match command {
+            Command::Greeting | Command::Login => String::new(),
+            Command::Capabilities => format!("EHLO {}", self.ehlo_name),
+            Command::StartTls => "STARTTLS".into(),
+            Command::Noop => "NOOP".into(),
+            Command::Logout => "QUIT".into(),
+        };
+        (line, ReplyReader::new(SmtpParser::new(command)))
     }
 
-    fn reply(&mut self, command: Command, line: &[u8], offer: &mut Capabilities) -> Result<bool> {
+    fn capabilities(&self, command: Command, lines: &[String]) -> Option<Capabilities> {
         // The first line of the reply to EHLO is the server's name.
-        if command == Command::Capabilities && !self.replies.text.is_empty() {
-            read_extension(text_of(line), offer);
-        }
-        let expected = match command {
-            Command::Greeting | Command::StartTls => b"220",
-            Command::Capabilities | Command::Noop => b"250",
-            Command::Logout => b"221",
-        };
-        match self.replies.join(line)? {
-            Some(reply) if !reply.starts_with(expected) => {
-                Err(refused(general_kind(&reply), &reply))
-            }
-            reply => Ok(reply.is_some()),
-        }
+        let extensions = lines.iter().skip(1).map(|line| text_of(line));
+        (command == Command::Capabilities).then(|| read_extensions(extensions))
     }
 
     fn exchange(&mut self, session: Box<dyn ClientSession>, _: &Capabilities) -> ClientExchange {
         client_exchange(session)
     }
+
+    fn check_password_command(&self, _: &Capabilities) -> Result<()> {
+        Err(no_password_command())
+    }
+
+    fn password_command(&mut self, _: &str, _: &Secret) -> Result<PasswordCommand> {
+        Err(no_password_command())
+    }
 }
 
-/// Reads a line of the reply to EHLO. Servers older than the standard write `AUTH=`.
-pub(crate) fn read_extension(text: &[u8], offer: &mut Capabilities) {
-    match text.to_ascii_uppercase().trim_ascii() {
-        b"STARTTLS" => offer.starttls = true,
-        [b'A', b'U', b'T', b'H', b' ' | b'=', names @ ..] => {
-            for name in names.split(|&byte| byte == b' ') {
-                offer.add_mechanism(name);
-            }
+fn no_password_command() -> Error {
+    let text = "SMTP has no login without SASL; use the mechanism PLAIN or LOGIN";
+    Error::new(ErrorKind::NoMechanism, text)
+}
+
+/// Reads the lines of the reply to EHLO. Servers older than the standard write `AUTH=`.
+pub(crate) fn read_extensions<'a>(lines: impl Iterator<Item = &'a str>) -> Capabilities {
+    let mut offer = Capabilities::default();
+    for line in lines.map(str::trim).filter(|line| !line.is_empty()) {
+        if let Some((keyword, names)) = line.split_once([' ', '='])
+            && keyword.eq_ignore_ascii_case("AUTH")
+        {
+            names.split(' ').for_each(|name| offer.add_mechanism(name));
         }
-        _ => {}
+        offer.all.push(line.to_owned());
     }
-}
-
-fn text_of(line: &[u8]) -> &[u8] {
-    line.get(4..).unwrap_or_default()
-}
-
-fn general_kind(reply: &[u8]) -> ErrorKind {
-    match reply {
-        [b'4', ..] => ErrorKind::Temporary,
-        _ => ErrorKind::Protocol,
-    }
+    offer
 }

@@ -3,15 +3,16 @@
 //! | | Driver, from a connected stream | State machine, without I/O |
 //! | --- | --- | --- |
 //! | client | [`connect`], then [`Greeted::login`] | [`client_exchange`] |
-//! | server | [`accept`] | [`server_exchange`] |
+//! | server | [`accept`] or [`greet`] | [`server_exchange`] |
 //!
 //! ```no_run
+//! # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
 //! use std::net::TcpStream;
 //!
-//! use sasl_core::{Result, Server};
-//! use sasl_protocols::{ServerOptions, smtp};
+//! use saslkit::{Result, Server};
+//! use saslkit::{ServerOptions, smtp};
 //!
-//! fn attend(stream: TcpStream, server: &Server) -> Result<()> {
+//! fn serve(stream: TcpStream, server: &Server) -> Result<()> {
 //!     let accepted = smtp::accept(stream, server, &ServerOptions::new())?;
 //!     println!("{:?} may send mail", accepted.properties().identity());
 //!     accepted.serve()
@@ -24,17 +25,18 @@
 //! [RFC 4954]: https://www.rfc-editor.org/rfc/rfc4954
 
 mod client;
+mod reply;
 mod server;
 
 #[cfg(feature = "tokio")]
 pub use client::connect_async;
 #[cfg(feature = "lettre")]
-pub(crate) use client::read_extension;
+pub(crate) use client::read_extensions;
 pub use client::{client_exchange, connect};
+pub use server::{accept, greet, server_exchange};
 #[cfg(feature = "tokio")]
-pub use server::accept_async;
-pub use server::{accept, server_exchange};
+pub use server::{accept_async, greet_async};
 
-pub use crate::mail::{
-    Accepted, ClientAction, ClientExchange, Greeted, LoggedIn, ServerAction, ServerExchange,
-};
+pub use crate::mail::client::{ClientAction, ClientExchange, Greeted, LoggedIn, LoginError};
+pub use crate::mail::server::{ServerAction, ServerExchange};
+pub use crate::server::Accepted;

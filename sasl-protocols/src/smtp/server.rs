@@ -7,11 +7,17 @@ use sasl_core::{Connection, ErrorKind, Result, Server};
 #[cfg(feature = "tokio")]
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use crate::mail::{self, Accepted, Action, Farewell, Offer, Replies, ServerDialect};
-use crate::mail::{ServerExchange, split_word};
+use crate::mail::line::{printable, printable_words, split_word};
+use crate::mail::server::{Action, LoginReplies, MailResponder, ServerDialect};
+use crate::mail::server::{ServerExchange, describe_command};
+use crate::server::{self, Accepted, Farewell, Offer, ServerDriver, StartTls};
+use crate::trace::HIDDEN;
 #[cfg(feature = "tokio")]
 use crate::transport::Tokio;
 use crate::transport::{Blocking, ServerOptions};
+
+/// RFC 5321 section 4.5.3.1.2.
+const MAX_DOMAIN_LEN: usize = 255;
 
 /// Greets an SMTP client and serves it until it has logged in.
 ///
@@ -27,8 +33,8 @@ pub fn accept<S: Read + Write>(
     server: &Server,
     options: &ServerOptions,
 ) -> Result<Accepted<S>> {
-    let smtp = Box::new(Smtp::default());
-    run_blocking(mail::accept(Blocking, stream, server, options, smtp))
+    let responder = MailResponder::boxed(Smtp::default());
+    run_blocking(server::accept(Blocking, stream, server, options, responder))
 }
 
 /// Like [`accept`], for tokio.
@@ -38,8 +44,32 @@ pub async fn accept_async<S: AsyncRead + AsyncWrite + Unpin>(
     server: &Server,
     options: &ServerOptions,
 ) -> Result<Accepted<S>> {
-    let (smtp, (io, total)) = (Box::new(Smtp::default()), options.setup.timing());
-    Tokio::within(total, mail::accept(io, stream, server, options, smtp)).await
+    let responder = MailResponder::boxed(Smtp::default());
+    server::accept(Tokio, stream, server, options, responder).await
+}
+
+/// Greets an SMTP client, for a server that takes mail, with a login or without.
+///
+/// The driver answers EHLO, HELO, STARTTLS, AUTH, NOOP, RSET and QUIT, and hands over all other
+/// commands.
+pub fn greet<S: Read + Write>(
+    stream: S,
+    server: &Server,
+    options: &ServerOptions,
+) -> Result<ServerDriver<S>> {
+    let responder = MailResponder::boxed(Smtp::default());
+    run_blocking(server::greet(Blocking, stream, server, options, responder))
+}
+
+/// Like [`greet`], for tokio.
+#[cfg(feature = "tokio")]
+pub async fn greet_async<S: AsyncRead + AsyncWrite + Unpin>(
+    stream: S,
+    server: &Server,
+    options: &ServerOptions,
+) -> Result<ServerDriver<S>> {
+    let responder = MailResponder::boxed(Smtp::default());
+    server::greet(Tokio, stream, server, options, responder).await
 }
 
 /// Prepares to answer an AUTH command, for a server with its own parser.
@@ -51,7 +81,7 @@ pub fn server_exchange(server: &Server, connection: &Connection) -> ServerExchan
 }
 
 /// RFC 4954 sections 4 and 6.
-static REPLIES: Replies = Replies {
+static REPLIES: LoginReplies = LoginReplies {
     challenge: "334 ",
     success: "235 2.7.0 Authentication successful",
     refusal: |kind| match kind {
@@ -70,65 +100,110 @@ static REPLIES: Replies = Replies {
 
 #[derive(Debug, Default)]
 struct Smtp {
+    /// What the client called itself in EHLO or HELO.
+    client_name: Option<String>,
     /// Whether the client has asked for the extensions, of which AUTH is one.
     extended: bool,
 }
 
+impl Smtp {
+    fn hello(&mut self, arguments: &[u8], extended: bool) {
+        let name = arguments.trim_ascii_start();
+        let name = &name[..name.len().min(MAX_DOMAIN_LEN)];
+        self.client_name = Some(printable(&String::from_utf8_lossy(name)));
+        self.extended = extended;
+    }
+}
+
 impl ServerDialect for Smtp {
     fn greeting(&self, offer: &Offer) -> String {
-        format!("220 {} ESMTP\r\n", offer.server.host())
+        let text = offer.options.announcements.greeting.as_deref();
+        let text = printable_words(text.unwrap_or("ESMTP"));
+        format!("220 {} {text}\r\n", host(offer))
     }
 
-    fn command<'a>(&mut self, command: &'a [u8], offer: &Offer) -> Action<'a> {
+    fn command<'a>(&mut self, command: &'a [u8], offer: &Offer, logged_in: bool) -> Action<'a> {
         let (name, arguments) = split_word(command.trim_ascii_end());
         let reply = |text: &str| Action::Reply(format!("{text}\r\n"));
 
         match &*name.to_ascii_uppercase() {
             b"EHLO" | b"HELO" if arguments.is_empty() => reply("501 Give your host's name"),
             b"EHLO" => {
-                self.extended = true;
-                Action::Reply(extensions(offer))
+                self.hello(arguments, true);
+                Action::Reset(extensions(offer))
             }
             b"HELO" => {
-                self.extended = false;
-                reply(&format!("250 {}", offer.server.host()))
+                self.hello(arguments, false);
+                Action::Reset(format!("250 {}\r\n", host(offer)))
             }
             b"STARTTLS" if !arguments.is_empty() => reply("501 5.5.4 STARTTLS takes no arguments"),
-            b"STARTTLS" if offer.starttls => {
+            b"STARTTLS" if offer.starttls == StartTls::Offered => {
                 // RFC 3207 section 4.2: all that the client has said is forgotten.
-                self.extended = false;
+                *self = Self::default();
                 Action::StartTls("220 2.0.0 Begin TLS\r\n".into())
             }
             b"STARTTLS" => reply("503 5.5.1 STARTTLS is not available now"),
-            b"AUTH" if offer.logged_in => reply("503 5.5.1 Already logged in"),
+            b"AUTH" if logged_in => reply("503 5.5.1 Already logged in"),
             b"AUTH" if !self.extended => reply("503 5.5.1 Send EHLO first"),
+            b"AUTH" if offer.in_transaction => reply("503 5.5.1 A mail transaction is open"),
             b"AUTH" => {
                 Action::Authenticate(server_exchange(&offer.server, &offer.connection), arguments)
             }
-            b"NOOP" | b"RSET" => reply("250 2.0.0 Done"),
+            b"NOOP" => reply("250 2.0.0 Done"),
+            b"RSET" => Action::Reset("250 2.0.0 Done\r\n".into()),
             b"QUIT" => Action::Close("221 2.0.0 Bye\r\n".into()),
-            _ if offer.logged_in => reply("502 5.5.1 This server only checks logins"),
-            _ => reply("530 5.7.0 Authentication required"),
+            _ if logged_in => {
+                Action::HandOver("502 5.5.1 This server only checks logins\r\n".into())
+            }
+            _ => Action::HandOver("530 5.7.0 Authentication required\r\n".into()),
         }
+    }
+
+    fn describe(&self, command: &[u8]) -> String {
+        let known = [
+            "AUTH", "DATA", "EHLO", "HELO", "MAIL", "NOOP", "QUIT", "RCPT", "RSET", "STARTTLS",
+        ];
+        describe_command(command, &known).unwrap_or(HIDDEN.into())
     }
 
     fn farewell(&self, reason: Farewell) -> String {
         let text = reason.text();
         match reason {
-            Farewell::LineTooLong => format!("500 5.5.6 {text}\r\n421 4.7.0 Closing\r\n"),
+            Farewell::Unreadable => format!("500 5.5.6 {text}\r\n421 4.7.0 Closing\r\n"),
             _ => format!("421 4.7.0 {text}\r\n"),
         }
     }
+
+    fn serves_anonymous_clients(&self) -> bool {
+        true
+    }
+
+    fn ehlo_name(&self) -> Option<&str> {
+        self.client_name.as_deref()
+    }
+}
+
+fn host(offer: &Offer) -> String {
+    let host = offer.connection.host().unwrap_or(offer.server.host());
+    host.replace(char::is_control, "?")
 }
 
 fn extensions(offer: &Offer) -> String {
-    let mut reply = format!("250-{}\r\n", offer.server.host());
-    if offer.starttls {
+    let mut reply = format!("250-{}\r\n", host(offer));
+    if offer.starttls == StartTls::Offered {
         reply += "250-STARTTLS\r\n";
     }
     let mechanisms = offer.server.mechanisms(&offer.connection);
     if !mechanisms.is_empty() {
         reply.extend(["250-AUTH ", &mechanisms.join(" "), "\r\n"]);
+    }
+    for line in &offer.options.announcements.ehlo_keywords {
+        let line = printable_words(line.trim_ascii());
+        let keyword = line.split([' ', '=']).next().unwrap_or_default();
+        let the_drivers = ["", "AUTH", "STARTTLS", "ENHANCEDSTATUSCODES"];
+        if !the_drivers.contains(&&*keyword.to_ascii_uppercase()) {
+            reply.extend(["250-", &line, "\r\n"]);
+        }
     }
     reply + "250 ENHANCEDSTATUSCODES\r\n"
 }

@@ -22,13 +22,6 @@ pub(crate) enum Tls {
 
 #[cfg_attr(not(feature = "rustls-no-provider"), allow(unused_variables))]
 impl Tls {
-    pub(crate) fn handshake<S: Read + Write>(
-        &self,
-        stream: S,
-    ) -> Result<(MaybeTls<S>, Connection)> {
-        self.handshake_until(stream, None)
-    }
-
     /// The deadline is for the handshake alone: the stream that it gives has none.
     pub(crate) fn handshake_until<S: Read + Write>(
         &self,

@@ -34,7 +34,6 @@ impl<S> MaybeTls<S> {
     }
 
     /// Makes blocking reads and writes that start after `deadline` time out.
-    #[allow(dead_code)]
     pub(crate) fn set_deadline(&mut self, deadline: Option<Instant>) {
         self.deadline = deadline;
     }

@@ -1,19 +1,22 @@
 //! What the drivers of all protocols stand on.
 //!
-//! A driver is async code over an [`Io`]. Given [`Blocking`] it never waits, so
+//! A driver is async code over a [`Runtime`]. Given [`Blocking`] it never waits, so
 //! [`run_blocking`](sasl_core::task::run_blocking) can run it; given `Tokio` it is awaited.
 
-mod io;
-mod link;
-mod options;
+mod client_options;
+mod config;
+mod read_buffer;
+mod runtime;
+mod server_options;
+mod stream;
+mod time_limits;
 #[cfg(feature = "tokio")]
-mod tokio_io;
-mod wire;
+mod tokio_runtime;
 
-pub(crate) use io::{Blocking, Io, Runtime};
-pub(crate) use link::{Layered, Link};
-pub(crate) use options::Setup;
-pub use options::{ClientOptions, ServerOptions};
+pub use client_options::ClientOptions;
+pub(crate) use runtime::{Blocking, Runtime};
+pub use server_options::ServerOptions;
+pub(crate) use stream::{Framing, Layered, Transport, closed};
+pub(crate) use time_limits::{TimeLimits, is_timeout};
 #[cfg(feature = "tokio")]
-pub(crate) use tokio_io::Tokio;
-pub(crate) use wire::Wire;
+pub(crate) use tokio_runtime::Tokio;

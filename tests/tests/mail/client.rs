@@ -14,13 +14,13 @@ use crate::script::Script;
 use crate::support::Protocol::{self, Imap, Smtp};
 use crate::support::assert_fails;
 
-fn options() -> ClientOptions {
+pub fn options() -> ClientOptions {
     let options = ClientOptions::new().connection(Connection::tls());
     options.ehlo_name("client.example.com")
 }
 
 #[track_caller]
-fn play(protocol: Protocol, client: Builder<Client>, transcript: &str) -> Result<Properties> {
+pub fn play(protocol: Protocol, client: Builder<Client>, transcript: &str) -> Result<Properties> {
     let client = client.build().unwrap();
     let [whole, split] = Script::playing("S", transcript).map(|mut script| {
         let greeted = match protocol {
@@ -38,14 +38,14 @@ fn play(protocol: Protocol, client: Builder<Client>, transcript: &str) -> Result
 
 /// Plays what follows a greeting that offers `mechanism`.
 #[track_caller]
-fn auth(protocol: Protocol, mechanism: &str, transcript: &str) -> Result<Properties> {
+pub fn auth(protocol: Protocol, mechanism: &str, transcript: &str) -> Result<Properties> {
     let client = protocol.ann(mechanism, "pencil");
     let client = client.answer::<InsecureNonce>("abc");
     let transcript = opening(protocol, mechanism) + transcript;
     play(protocol, client, &transcript)
 }
 
-fn opening(protocol: Protocol, mechanism: &str) -> String {
+pub fn opening(protocol: Protocol, mechanism: &str) -> String {
     match protocol {
         Imap => format!("S: * OK [CAPABILITY IMAP4rev1 SASL-IR AUTH={mechanism}] Hi\n"),
         Smtp => {
@@ -174,12 +174,18 @@ fn refusals_keep_their_kind_and_text() {
         ("NO [authorizationfailed] Not you", NotAuthorized),
         ("NO [UNAVAILABLE] Later", Temporary),
         ("NO [PRIVACYREQUIRED] Use TLS", EncryptionRequired),
-        ("BAD What", ErrorKind::Protocol),
     ] {
         let transcript = format!("C: sasl1 AUTHENTICATE EXTERNAL =\nS: sasl1 {reply}");
         assert_fails(auth(Imap, "EXTERNAL", &transcript), kind, reply);
     }
+    let bad = "C: sasl1 AUTHENTICATE CRAM-MD5\nS: sasl1 BAD What";
+    assert_fails(auth(Imap, "CRAM-MD5", bad), ErrorKind::Protocol, "BAD What");
     for (reply, kind, text) in [
+        ("550 5.7.1 Blocked", BadCredentials, "550 5.7.1 Blocked"),
+        ("554 Disabled", BadCredentials, "Disabled"),
+        ("525 5.7.13 Disabled", BadCredentials, "Disabled"),
+        ("501 5.7.8 Wrong", BadCredentials, "Wrong"),
+        ("503 Not now", ErrorKind::Protocol, "Not now"),
         ("535-5.7.8 A\nS: 535 B", BadCredentials, "535 5.7.8 A B"),
         ("454 Later", Temporary, "Later"),
         ("504 What", NoMechanism, "What"),

@@ -5,7 +5,8 @@ use std::mem;
 use sasl_core::task::run_blocking;
 use sasl_core::{Connection, Error, ErrorKind, Message, Result, Server, ServerSession, ServerStep};
 
-use super::line::{decode, encode_line, split_word, without_line_end};
+use crate::mail::line::{decode, encode_line, split_word, without_line_end};
+use crate::trace::HIDDEN;
 
 /// A server's side of one IMAP AUTHENTICATE or SMTP AUTH command. It does no I/O.
 ///
@@ -14,7 +15,7 @@ use super::line::{decode, encode_line, split_word, without_line_end};
 /// failed login is always an `Err`: send its [`refusal`](Self::refusal).
 #[derive(Debug)]
 pub struct ServerExchange {
-    replies: &'static Replies,
+    replies: &'static LoginReplies,
     /// What a final reply starts with.
     tag: String,
     state: State,
@@ -23,7 +24,7 @@ pub struct ServerExchange {
 #[derive(Debug)]
 enum State {
     New(Server, Connection),
-    Running(Box<dyn ServerSession>),
+    Started(Box<dyn ServerSession>),
     Over,
 }
 
@@ -44,9 +45,9 @@ pub enum ServerAction {
     },
 }
 
-/// One protocol's words.
+/// One protocol's replies to its authentication command.
 #[derive(Debug)]
-pub(crate) struct Replies {
+pub(crate) struct LoginReplies {
     pub(crate) challenge: &'static str,
     pub(crate) success: &'static str,
     pub(crate) refusal: fn(ErrorKind) -> &'static str,
@@ -57,7 +58,7 @@ impl ServerExchange {
         server: &Server,
         connection: &Connection,
         tag: String,
-        replies: &'static Replies,
+        replies: &'static LoginReplies,
     ) -> Self {
         Self {
             replies,
@@ -82,17 +83,18 @@ impl ServerExchange {
             let text = "the client named no mechanism";
             return Err(Error::new(ErrorKind::Protocol, text));
         }
-        let mut session = server.session(&connection, &String::from_utf8_lossy(mechanism))?;
+        let session = server.session(&connection, &String::from_utf8_lossy(mechanism))?;
+        self.state = State::Started(session);
         let response = match response {
             b"" => Ok(None),
             b"=" => Ok(Some(Message::default())),
             text => read_response(text).map(Some),
         };
         let step = match response {
-            Ok(response) => session.start_async(response.as_deref()).await,
+            Ok(response) => self.session()?.start_async(response.as_deref()).await,
             Err(error) => Err(error),
         };
-        self.proceed(session, step)
+        self.proceed(step)
     }
 
     /// Takes the client's next line, with or without its CRLF.
@@ -102,10 +104,7 @@ impl ServerExchange {
 
     /// Like [`step`](Self::step), for async callers and callbacks.
     pub async fn step_async(&mut self, line: &[u8]) -> Result<ServerAction> {
-        let State::Running(mut session) = mem::replace(&mut self.state, State::Over) else {
-            let text = "`step` was called with no challenge outstanding";
-            return Err(Error::new(ErrorKind::Misuse, text));
-        };
+        let session = self.session()?;
         let step = match without_line_end(line) {
             // Only an initial response is written so, but some clients do it throughout.
             b"=" => session.step_async(&[]).await,
@@ -114,14 +113,14 @@ impl ServerExchange {
                 Err(error) => Err(error),
             },
         };
-        self.proceed(session, step)
+        self.proceed(step)
     }
 
     /// Fails and logs an unfinished login because the connection broke. Returns the error to
     /// report.
     pub fn fail(&mut self, error: Error) -> Error {
         match &mut self.state {
-            State::Running(session) => session.fail(error),
+            State::Started(session) => session.fail(error),
             State::New(..) | State::Over => error,
         }
     }
@@ -136,7 +135,7 @@ impl ServerExchange {
     /// The name that the client has given so far, **proved or not**, for counting failures.
     pub fn claimed_name(&self) -> Option<&str> {
         match &self.state {
-            State::Running(session) => session.properties().claimed_name(),
+            State::Started(session) => session.properties().claimed_name(),
             State::New(..) | State::Over => None,
         }
     }
@@ -145,30 +144,43 @@ impl ServerExchange {
         format!("{}{}\r\n", self.tag, self.replies.success).into()
     }
 
-    fn proceed(
-        &mut self,
-        mut session: Box<dyn ServerSession>,
-        step: Result<ServerStep>,
-    ) -> Result<ServerAction> {
-        let result = match step {
-            Ok(ServerStep::Success(None)) => {
-                let reply = self.success();
-                return Ok(ServerAction::Success { reply, session });
-            }
+    /// A challenge for the log.
+    pub(super) fn masked_challenge(&self) -> String {
+        [self.replies.challenge, HIDDEN].concat()
+    }
+
+    fn session(&mut self) -> Result<&mut dyn ServerSession> {
+        match &mut self.state {
+            State::Started(session) => Ok(&mut **session),
+            State::New(..) | State::Over => Err(no_challenge()),
+        }
+    }
+
+    fn proceed(&mut self, step: Result<ServerStep>) -> Result<ServerAction> {
+        match step {
+            Ok(ServerStep::Success(None)) => match mem::replace(&mut self.state, State::Over) {
+                State::Started(session) => {
+                    let reply = self.success();
+                    Ok(ServerAction::Success { reply, session })
+                }
+                State::New(..) | State::Over => Err(no_challenge()),
+            },
             Ok(ServerStep::Challenge(challenge)) => {
                 let line = encode_line(self.replies.challenge, &challenge);
                 Ok(ServerAction::Challenge(line))
             }
-            Ok(_) => Err(Error::new(
+            Ok(_) => Err(self.fail(Error::new(
                 ErrorKind::Misuse,
                 "this protocol carries no data with success; drop `Connection::with_success_data`",
-            )),
-            Err(error) => Err(error),
-        };
-        let result = result.map_err(|error| session.fail(error));
-        self.state = State::Running(session);
-        result
+            ))),
+            Err(error) => Err(self.fail(error)),
+        }
     }
+}
+
+fn no_challenge() -> Error {
+    let text = "`step` was called with no challenge outstanding";
+    Error::new(ErrorKind::Misuse, text)
 }
 
 fn read_response(text: &[u8]) -> Result<Message> {

@@ -1,17 +1,12 @@
 //! The client's side of the authentication command, without I/O.
 
-use std::fmt;
-
 use sasl_core::task::run_blocking;
 use sasl_core::{ClientSession, Error, ErrorKind, Message, Result};
-use zeroize::Zeroizing;
 
-use super::line::{decode, encode_line, without_line_end};
-
-/// How many bytes of a response, as base64, are enough to recognize an echo of it.
-const ECHO_LEN: usize = 9;
-/// The most lines in one reply, with IMAP's untagged responses.
-pub(super) const MAX_REPLY_LINES: u32 = 1000;
+use super::reply::{Progress, ReplyReader};
+use crate::mail::line::{decode, encode_line, without_line_end};
+use crate::server_reply::ServerReply;
+use crate::trace::{self, HIDDEN};
 
 /// A client's side of one IMAP AUTHENTICATE or SMTP AUTH command. It does no I/O.
 ///
@@ -20,14 +15,21 @@ pub(super) const MAX_REPLY_LINES: u32 = 1000;
 #[derive(Debug)]
 pub struct ClientExchange {
     session: Box<dyn ClientSession>,
-    reader: Box<dyn ReplyReader>,
+    pub(super) reader: ReplyReader,
     /// The command up to the mechanism's name, until it has been sent.
     verb: Option<String>,
     /// How long the command may be with an initial response in it.
     max_command_len: usize,
-    lines: u32,
-    /// The start of the last response, as a line.
-    sent: Message,
+    pub(super) last_sent: LastSent,
+}
+
+/// What this side has sent last, and so what the server's next reply is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum LastSent {
+    Command,
+    InitialResponse,
+    Response,
+    Cancellation,
 }
 
 /// What a client does next.
@@ -43,32 +45,19 @@ pub enum ClientAction {
     Success,
 }
 
-/// One protocol's way to read replies to its authentication command.
-pub(crate) trait ReplyReader: fmt::Debug + Send + Sync {
-    /// Takes a line. A refusal is an error.
-    fn read<'a>(&mut self, line: &'a [u8]) -> Result<Reply<'a>>;
-}
-
-pub(crate) enum Reply<'a> {
-    Unfinished,
-    Challenge(&'a [u8]),
-    Success,
-}
-
 impl ClientExchange {
     pub(crate) fn new(
         session: Box<dyn ClientSession>,
         verb: String,
         max_command_len: usize,
-        reader: impl ReplyReader + 'static,
+        reader: ReplyReader,
     ) -> Self {
         Self {
             session,
-            reader: Box::new(reader),
+            reader,
             verb: Some(verb),
             max_command_len,
-            lines: 0,
-            sent: Message::default(),
+            last_sent: LastSent::Command,
         }
     }
 
@@ -86,11 +75,12 @@ impl ClientExchange {
             Some(len) if !fits(len) => None,
             _ => self.session.start()?,
         };
-        Ok(match initial_response {
-            None => encode_line(&command, &[]),
-            Some(response) if response.is_empty() => encode_line(&(command + " ="), &[]),
-            Some(response) => self.send(&(command + " "), &response),
-        })
+        let Some(response) = initial_response else {
+            return Ok(self.send(&command, &[]));
+        };
+        self.last_sent = LastSent::InitialResponse;
+        let separator = if response.is_empty() { " =" } else { " " };
+        Ok(self.send(&(command + separator), &response))
     }
 
     /// Takes a line from the server, with or without its CRLF.
@@ -118,7 +108,12 @@ impl ClientExchange {
     /// Fails the login because the connection broke. Returns the error to report, which is an
     /// earlier one if this side had cancelled.
     pub fn fail(&mut self, error: Error) -> Error {
-        self.session.fail(error)
+        self.reader.record.explain(self.session.fail(error))
+    }
+
+    /// What the server has said so far, with its codes and alerts, whether it said yes or no.
+    pub fn reply(&self) -> &ServerReply {
+        &self.reader.record.reply
     }
 
     /// The session, for its properties and its security layer.
@@ -126,24 +121,27 @@ impl ClientExchange {
         self.session
     }
 
+    /// Whether the server has said no to the login, rather than to its cancellation.
+    pub(crate) fn was_refused(&self) -> bool {
+        self.last_sent != LastSent::Cancellation && self.reader.record.is_refusal()
+    }
+
     async fn advance(&mut self, line: &[u8]) -> Result<ClientAction> {
-        let reply = self.reader.read(line);
-        let reply = reply.map_err(|error| self.without_echo(error))?;
-        match (reply, self.session.error()) {
-            (Reply::Unfinished, _) if self.lines >= MAX_REPLY_LINES => Err(endless_reply()),
-            (Reply::Unfinished, _) => {
-                self.lines += 1;
-                Ok(ClientAction::Receive)
-            }
+        match (self.reader.read(line)?, self.session.error()) {
+            (Progress::Unfinished, _) => Ok(ClientAction::Receive),
             (_, Some(cancelled)) => Err(cancelled.clone()),
-            (Reply::Challenge(text), None) => Ok(match self.answer(text).await {
-                Ok(response) => ClientAction::Send(self.send("", &response)),
+            (Progress::Challenge(text), None) => Ok(match self.answer(text).await {
+                Ok(response) => {
+                    self.last_sent = LastSent::Response;
+                    ClientAction::Send(self.send("", &response))
+                }
                 Err(error) => {
-                    self.fail(error);
-                    ClientAction::Send("*\r\n".into())
+                    self.session.fail(error);
+                    self.last_sent = LastSent::Cancellation;
+                    ClientAction::Send(self.send("*", &[]))
                 }
             }),
-            (Reply::Success, None) => {
+            (Progress::Success, None) => {
                 self.session.finish_async(None).await?;
                 Ok(ClientAction::Success)
             }
@@ -160,27 +158,13 @@ impl ClientExchange {
     }
 
     fn send(&mut self, prefix: &str, response: &[u8]) -> Message {
-        self.sent = encode_line("", &response[..response.len().min(ECHO_LEN)]);
-        encode_line(prefix, response)
-    }
-
-    /// Some servers quote a line that they did not understand, which would put a password in the
-    /// log. The quotation may be cut short, so all that follows its start goes.
-    fn without_echo(&self, error: Error) -> Error {
-        let sent = str::from_utf8(without_line_end(&self.sent)).unwrap_or_default();
-        let text = Zeroizing::new(error.to_string());
-        match text.split_once(sent).filter(|_| !sent.is_empty()) {
-            Some((before, _)) => Error::new(error.kind(), format!("{before}(our response)")),
-            None => error,
-        }
+        trace::client(|| [prefix, if response.is_empty() { "" } else { HIDDEN }].concat());
+        let line = encode_line(prefix, response);
+        self.reader.hide(without_line_end(&line[prefix.len()..]));
+        line
     }
 
     fn misuse(&mut self, text: &'static str) -> Error {
         self.fail(Error::new(ErrorKind::Misuse, text))
     }
-}
-
-pub(super) fn endless_reply() -> Error {
-    let text = format!("the server's reply goes past the limit of {MAX_REPLY_LINES} lines");
-    Error::new(ErrorKind::Protocol, text)
 }
