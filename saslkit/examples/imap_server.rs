@@ -27,14 +27,14 @@ async fn main() -> Result<()> {
         let (stream, peer) = listener.accept().await?;
         let (server, options) = (server.clone(), options.clone());
         tokio::spawn(async move {
-            if let Err(error) = attend(stream, &server, options).await {
+            if let Err(error) = serve(stream, &server, options).await {
                 eprintln!("{peer}: {error}");
             }
         });
     }
 }
 
-async fn attend(stream: TcpStream, server: &Server, options: ServerOptions) -> Result<()> {
+async fn serve(stream: TcpStream, server: &Server, options: ServerOptions) -> Result<()> {
     let connection = Connection::cleartext()
         .with_addresses(stream.local_addr()?, stream.peer_addr()?)
         .with_layer_support();

@@ -36,6 +36,6 @@ async fn serve(stream: TcpStream, server: &Server) -> Result<()> {
     let client = ldap::accept_async(stream, server, &options).await?;
     println!("{:?}", client.properties());
 
-    // A directory server would go on with `client.into_parts()` and its own operations.
+    // A directory server would use `ldap::greet_async`, which hands over searches and updates.
     client.serve_async().await
 }

@@ -11,7 +11,7 @@ use crate::ber::*;
 use crate::client;
 
 /// A server that shows its root DSE, and then sends these.
-fn script(responses: &[Vec<u8>]) -> Script {
+pub fn script(responses: &[Vec<u8>]) -> Script {
     let names = ["plain", "CRAM-MD5", "SCRAM-SHA-256", "\x1b[2J"];
     Script::new(&[
         message(1, entry("", "supportedSASLMechanisms", &names)),
@@ -20,11 +20,11 @@ fn script(responses: &[Vec<u8>]) -> Script {
     ])
 }
 
-fn connect(script: &mut Script) -> Greeted<&mut Script> {
+pub fn connect(script: &mut Script) -> Greeted<&mut Script> {
     ldap::connect(script, &ClientOptions::new().connection(Connection::tls())).unwrap()
 }
 
-fn bound(id: u8, code: u16, credentials: &str) -> Vec<u8> {
+pub fn bound(id: u8, code: u16, credentials: &str) -> Vec<u8> {
     message(id, result(0x61, code, "", value(0x87, credentials)))
 }
 
@@ -56,6 +56,8 @@ fn a_bind_carries_its_name_and_controls_and_keeps_what_follows() {
 fn a_refusal_keeps_its_code_and_text_known_or_not() {
     let cases = [
         (49, ErrorKind::BadCredentials),
+        (19, ErrorKind::BadCredentials),
+        (53, ErrorKind::BadCredentials),
         (50, ErrorKind::NotAuthorized),
         (7, ErrorKind::NoMechanism),
         (8, ErrorKind::TooWeak),

@@ -2,7 +2,11 @@
 
 mod ber;
 mod client;
+mod failed_login;
+mod hand_over;
 mod layers;
+mod own_dn;
+mod reports;
 mod server;
 mod state_machines;
 

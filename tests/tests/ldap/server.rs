@@ -11,18 +11,18 @@ use saslkit_test_support::ldap_server::LdapServer;
 use crate::ber::*;
 use crate::server;
 
-const ANN: Option<&str> = Some("\0ann\0pencil");
+pub const ANN: Option<&str> = Some("\0ann\0pencil");
 
 fn play(server: &Server, options: &ServerOptions, script: &mut Script) -> Result<()> {
     ldap::accept(script, server, options)?.serve()
 }
 
-fn confidential() -> ServerOptions {
+pub fn confidential() -> ServerOptions {
     ServerOptions::new().connection(Connection::tls())
 }
 
 /// Each response as its code, with the answer to Who am I or the name of a notice behind it.
-fn summary(output: &[u8]) -> Vec<String> {
+pub fn summary(output: &[u8]) -> Vec<String> {
     let describe = |(tag, content)| match (tag, &split(content)[..]) {
         (0x64, _) => "entry".to_owned(),
         (0x78, [(_, [code]), _, _, (_, text)]) => format!("{code} {}", text.escape_ascii()),
@@ -32,14 +32,14 @@ fn summary(output: &[u8]) -> Vec<String> {
     operations(output).into_iter().map(describe).collect()
 }
 
-fn script(requests: Vec<Vec<u8>>) -> Script {
+pub fn script(requests: Vec<Vec<u8>>) -> Script {
     let numbered = (1..)
         .zip(requests)
         .map(|(id, request)| message(id, request));
     Script::new(&numbered.collect::<Vec<_>>())
 }
 
-fn answers_of(server: &Server, options: &ServerOptions, requests: Vec<Vec<u8>>) -> Vec<String> {
+pub fn answers_of(server: &Server, options: &ServerOptions, requests: Vec<Vec<u8>>) -> Vec<String> {
     let mut script = script(requests);
     let _ = play(server, options, &mut script);
     summary(&script.output)
@@ -49,11 +49,11 @@ fn answers(requests: Vec<Vec<u8>>) -> Vec<String> {
     answers_of(&server().build().unwrap(), &confidential(), requests)
 }
 
-fn who() -> Vec<u8> {
+pub fn who() -> Vec<u8> {
     extended(WHO_AM_I)
 }
 
-fn notice(code: u8) -> String {
+pub fn notice(code: u8) -> String {
     format!("{code} 1.3.6.1.4.1.1466.20036")
 }
 

@@ -2,6 +2,7 @@
 #![cfg(feature = "peers")]
 
 mod adapter;
+mod dirsrv;
 mod our_client;
 mod our_server;
 mod slapd;

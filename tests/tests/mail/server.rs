@@ -15,7 +15,7 @@ use crate::support::assert_fails;
 
 /// Plays a whole connection. The greeting, and SMTP's first EHLO with its reply, are not compared.
 #[track_caller]
-fn play_with(
+pub fn play_with(
     protocol: Protocol,
     server: Builder<Server>,
     options: &ServerOptions,
@@ -42,11 +42,11 @@ fn play_with(
 }
 
 #[track_caller]
-fn play(protocol: Protocol, server: Builder<Server>, transcript: &str) -> Result<Properties> {
+pub fn play(protocol: Protocol, server: Builder<Server>, transcript: &str) -> Result<Properties> {
     play_with(protocol, server, &inside_tls(), transcript)
 }
 
-fn inside_tls() -> ServerOptions {
+pub fn inside_tls() -> ServerOptions {
     ServerOptions::new().connection(Connection::tls().with_external_identity("CN=ann"))
 }
 

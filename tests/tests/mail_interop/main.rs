@@ -2,7 +2,9 @@
 #![cfg(feature = "peers")]
 
 mod adapters;
+mod cyrus_imap;
 mod dovecot;
+mod examples;
 mod openssl;
 mod our_server;
 mod postfix;
