@@ -60,10 +60,9 @@ mod names;
 mod secret;
 mod slots;
 mod store;
-mod text;
 
 #[cfg(feature = "app-conf")]
-pub use app_conf::{AppConf, AppConfWarning};
+pub use app_conf::{AppConf, AppConfBuilder, AppConfStores, AppConfWarning, AppConfWarningKind};
 #[cfg(feature = "sqlite")]
 pub use backend::database::Sqlite;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]

@@ -8,6 +8,12 @@ mod readme {}
 #[doc = include_str!("../../docs/client-binds.md")]
 mod client_binds {}
 
+#[doc = include_str!("../../docs/cyrus-config.md")]
+mod cyrus_config {}
+
+#[doc = include_str!("../../docs/directories.md")]
+mod directories {}
+
 #[doc = include_str!("../../docs/kerberos.md")]
 mod kerberos {}
 
@@ -19,6 +25,9 @@ mod migrating {}
 
 #[doc = include_str!("../../docs/servers.md")]
 mod servers {}
+
+#[doc = include_str!("../../docs/sql.md")]
+mod sql {}
 
 #[doc = include_str!("../../docs/stores.md")]
 mod stores {}

@@ -2,7 +2,8 @@
 
 use sasl_core::Result;
 
-use super::options::{AppConfWarning, Options};
+use super::options::Options;
+use super::warning::{AppConfWarning, AppConfWarningKind};
 use crate::backend::ldap::Ldap;
 use crate::backend::net::{Host, Network};
 
@@ -24,14 +25,15 @@ pub(super) fn open(options: &Options, warnings: &mut Vec<AppConfWarning>) -> Res
         builder = builder.network(Network::new().ca_file(file));
     }
     builder = match options.get("ldapdb_starttls") {
-        Some(mode) if mode.is("demand") => builder,
+        Some(mode) if mode.is("demand") || mode.as_bool() == Some(true) => builder,
+        Some(mode) if mode.as_bool() == Some(false) => builder.without_tls(),
         Some(mode) if mode.is("try") => builder.trying_tls(),
         Some(mode) => return Err(mode.error("ldapdb_starttls must be try or demand")),
         None if ca_file.is_some() => builder,
         None => {
             if urls.words().any(is_clear_and_remote) {
                 let text = "secrets may cross the network without TLS; set ldapdb_starttls: demand";
-                warnings.push(urls.warning(text));
+                warnings.push(urls.warning(AppConfWarningKind::NoTls, text));
             }
             builder.without_tls()
         }

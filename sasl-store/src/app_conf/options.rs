@@ -1,19 +1,21 @@
 //! The lines of an `APP.conf`. Values may be passwords, so they are wiped, and never quoted here.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::path::Path;
 use std::sync::Arc;
 
+use sasl_core::text::LineReader;
 use sasl_core::{Error, Result};
 use zeroize::Zeroizing;
 
+use super::warning::{AppConfWarning, AppConfWarningKind as Kind, Place};
 use crate::error::invalid;
-use crate::text::TextFile;
 
 const MAX_SIZE: u64 = 1 << 20;
 
-const KNOWN: &[&str] = &[
+pub(super) const KNOWN: &[&str] = &[
+    "authdaemond_path",
     "auto_transition",
     "auxprop_plugin",
     "canon_user_plugin",
@@ -28,6 +30,7 @@ const KNOWN: &[&str] = &[
     "ldapdb_uri",
     "log_level",
     "mech_list",
+    "password_format",
     "pwcheck_method",
     "saslauthd_path",
     "saslauthd_split_realms",
@@ -39,30 +42,28 @@ const KNOWN: &[&str] = &[
     "sql_insert",
     "sql_passwd",
     "sql_select",
+    "sql_statement",
     "sql_update",
     "sql_user",
     "sql_usessl",
 ];
 
-/// An unknown option with one of these in its name restricts logins or protects a connection, or
-/// is a misspelling of one that does.
-const GUARDING: &[&str] = &[
-    "allow",
+/// Cyrus knows no comment after a value, and would take these words in one for names. So would it
+/// a word with a hyphen, which most mechanisms have.
+const NAMES: [&str; 13] = [
+    "alwaystrue",
+    "anonymous",
+    "authdaemond",
     "auxprop",
-    "binding",
-    "cert",
-    "layer",
-    "ldapdb_rc",
-    "mech",
-    "plaintext",
-    "plugin_list",
-    "pwcheck",
-    "require",
-    "sec_props",
-    "secprops",
-    "ssf",
-    "ssl",
-    "tls",
+    "external",
+    "gssapi",
+    "ldapdb",
+    "login",
+    "ntlm",
+    "plain",
+    "saslauthd",
+    "sasldb",
+    "sql",
 ];
 
 #[derive(Clone)]
@@ -73,74 +74,65 @@ pub(super) struct Options {
 
 #[derive(Clone)]
 pub(super) struct Setting {
-    path: Arc<Path>,
-    line: usize,
-    key: String,
+    place: Place,
     value: Zeroizing<String>,
-}
-
-/// Something in an [`AppConf`](crate::AppConf) that has no effect or is unsafe. It prints as
-/// `file:line: text`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct AppConfWarning {
-    path: Arc<Path>,
-    line: usize,
-    text: String,
-}
-
-impl AppConfWarning {
-    /// The file.
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
-    /// The line, from 1.
-    pub fn line(&self) -> usize {
-        self.line
-    }
-}
-
-impl Display for AppConfWarning {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}: {}", self.path.display(), self.line, self.text)
-    }
+    /// Whether neither saslkit nor the program knows the key.
+    pub(super) is_unknown: bool,
 }
 
 impl Options {
+    pub(super) fn none() -> Self {
+        Self {
+            path: Path::new("").into(),
+            settings: BTreeMap::new(),
+        }
+    }
+
     pub(super) fn read(path: &Path, warnings: &mut Vec<AppConfWarning>) -> Result<Self> {
-        let mut file = TextFile::open(path, MAX_SIZE)?;
-        let (path, mut settings) = (Arc::from(path), BTreeMap::<_, Setting>::new());
+        let mut file = LineReader::open(path, MAX_SIZE)?;
+        let mut this = Self {
+            path: path.into(),
+            ..Self::none()
+        };
         while let Some(line) = file.next_line()? {
-            let (key, value) = line.text.split_once(':').unwrap_or_default();
+            let (key, value) = line.text().split_once(':').unwrap_or_default();
             let key = key.trim_end().to_ascii_lowercase();
             if key.is_empty()
                 || key.contains(|c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c))
             {
                 return Err(line.error("expected key: value"));
             }
-            let setting = Setting {
-                path: Arc::clone(&path),
-                line: line.number,
-                key: key.clone(),
-                value: value.trim_start().to_owned().into(),
-            };
-            if let Some(first) = settings.get(&key) {
-                let text = format!("{key} is ignored, as line {} has set it", first.line);
-                warnings.push(setting.warning(text));
-            } else if KNOWN.contains(&key.as_str()) {
-                warnings.extend(setting.check()?);
-                settings.insert(key, setting);
-            } else if key != "client_mech_list" && GUARDING.iter().any(|part| key.contains(part)) {
-                return Err(setting.error(format!(
-                    "saslkit has no option {key}, and ignoring it may weaken checking; correct it, \
-                     or remove it and set the server's policy instead"
-                )));
+            let setting = this.setting(&key, value.trim_start(), line.number());
+            if let Some(first) = this.settings.get(&key) {
+                let text = format!("{key} is ignored, as line {} has set it", first.place.line);
+                warnings.push(setting.warning(Kind::Repeated, text));
             } else {
-                warnings
-                    .push(setting.warning(format!("saslkit has no option {key}; it is ignored")));
+                this.settings.insert(key, setting);
             }
         }
-        Ok(Self { path, settings })
+        Ok(this)
+    }
+
+    /// Sets an option for the program, in place of the file's.
+    pub(super) fn set(&mut self, key: &str, value: &str) {
+        let setting = self.setting(key, value, 0);
+        self.settings.insert(key.into(), setting);
+    }
+
+    /// Checks what each value can be checked for alone.
+    pub(super) fn check(
+        &mut self,
+        own_keys: &[String],
+        warnings: &mut Vec<AppConfWarning>,
+    ) -> Result<()> {
+        for (key, setting) in &mut self.settings {
+            let is_known = KNOWN.contains(&key.as_str());
+            setting.is_unknown = !is_known && !own_keys.contains(key);
+            if is_known {
+                warnings.extend(setting.check()?);
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -148,12 +140,21 @@ impl Options {
     }
 
     pub(super) fn get(&self, key: &str) -> Option<&Setting> {
-        debug_assert!(KNOWN.contains(&key));
         self.settings.get(key)
     }
 
     pub(super) fn value(&self, key: &str) -> Option<&str> {
         self.get(key).map(Setting::value)
+    }
+
+    /// Whether an option's list has this word.
+    pub(super) fn lists(&self, key: &str, word: &str) -> bool {
+        self.get(key)
+            .is_some_and(|list| list.words().any(|w| w.eq_ignore_ascii_case(word)))
+    }
+
+    pub(super) fn unknown(&self) -> impl Iterator<Item = &Setting> {
+        self.settings.values().filter(|setting| setting.is_unknown)
     }
 
     /// An option that a back end can't do without.
@@ -162,17 +163,29 @@ impl Options {
         self.get(key).ok_or_else(missing)
     }
 
-    /// The first line whose key starts so.
+    /// The first known option whose key starts so.
     pub(super) fn first_of(&self, prefix: &str) -> Option<&Setting> {
-        let settings = self.settings.values().filter(|s| s.key.starts_with(prefix));
-        settings.min_by_key(|setting| setting.line)
+        let fits = |s: &&Setting| KNOWN.contains(&s.key()) && s.key().starts_with(prefix);
+        self.settings
+            .values()
+            .filter(fits)
+            .min_by_key(|setting| setting.place.line)
     }
 
     /// An error at a setting's line, or else of the whole file.
     pub(super) fn error(&self, at: Option<&Setting>, problem: impl Display) -> Error {
         match at {
             Some(setting) => setting.error(problem),
+            None if self.path.as_os_str().is_empty() => invalid(problem.to_string()),
             None => invalid(format!("{}: {problem}", self.path.display())),
+        }
+    }
+
+    /// A warning about an option, even if it has only its default.
+    pub(super) fn warning(&self, key: &str, kind: Kind, text: impl Display) -> AppConfWarning {
+        match self.get(key) {
+            Some(setting) => setting.warning(kind, text),
+            None => self.setting(key, "", 0).warning(kind, text),
         }
     }
 
@@ -185,11 +198,32 @@ impl Options {
     }
 
     pub(super) fn is_on(&self, key: &str) -> Result<bool> {
-        self.get(key).map_or(Ok(false), Setting::is_on)
+        let Some(setting) = self.get(key) else {
+            return Ok(false);
+        };
+        setting
+            .as_bool()
+            .ok_or_else(|| setting.error(format!("{key} must be yes or no")))
+    }
+
+    fn setting(&self, key: &str, value: &str, line: usize) -> Setting {
+        Setting {
+            place: Place {
+                path: Arc::clone(&self.path),
+                line,
+                key: key.into(),
+            },
+            value: value.to_owned().into(),
+            is_unknown: false,
+        }
     }
 }
 
 impl Setting {
+    pub(super) fn key(&self) -> &str {
+        &self.place.key
+    }
+
     pub(super) fn value(&self) -> &str {
         &self.value
     }
@@ -199,46 +233,61 @@ impl Setting {
     }
 
     pub(super) fn words(&self) -> impl Iterator<Item = &str> {
-        let words = self.value.split(|c: char| c == ',' || c.is_whitespace());
-        words.filter(|word| !word.is_empty())
+        words(&self.value)
     }
 
-    pub(super) fn is_on(&self) -> Result<bool> {
+    pub(super) fn as_bool(&self) -> Option<bool> {
         match self.value.to_ascii_lowercase().as_str() {
-            "yes" | "y" | "on" | "true" | "t" | "1" => Ok(true),
-            "no" | "n" | "off" | "false" | "f" | "0" => Ok(false),
-            _ => Err(self.error(format!("{} must be yes or no", self.key))),
+            "yes" | "y" | "on" | "true" | "t" | "1" => Some(true),
+            "no" | "n" | "off" | "false" | "f" | "0" => Some(false),
+            _ => None,
         }
     }
 
-    pub(super) fn warning(&self, text: impl Display) -> AppConfWarning {
+    pub(super) fn warning(&self, kind: Kind, text: impl Display) -> AppConfWarning {
         AppConfWarning {
-            path: Arc::clone(&self.path),
-            line: self.line,
+            place: self.place.clone(),
+            kind,
             text: text.to_string(),
+            rejection: None,
         }
     }
 
     pub(super) fn error(&self, problem: impl Display) -> Error {
-        invalid(self.warning(problem).to_string())
+        invalid(format!("{}: {problem}", self.place))
     }
 
-    fn check(&self) -> Result<Option<AppConfWarning>> {
-        let key = self.key.as_str();
-        let is_list = matches!(key, "auxprop_plugin" | "mech_list" | "pwcheck_method");
-        match key {
+    fn check(&mut self) -> Result<Option<AppConfWarning>> {
+        let is_list = matches!(
+            self.key(),
+            "auxprop_plugin" | "mech_list" | "pwcheck_method"
+        );
+        let mut warning = None;
+        if let Some(at) = self.value.find('#').filter(|_| is_list) {
+            let is_name = |word: &str| {
+                word.contains('-') || NAMES.iter().any(|n| n.eq_ignore_ascii_case(word))
+            };
+            let text = "a comment must have a line of its own";
+            if words(&self.value[at + 1..]).any(is_name) {
+                return Err(self.error(text));
+            }
+            warning = Some(self.warning(Kind::BadValue, text));
+            self.value.truncate(at);
+        }
+        match self.key() {
             "sql_passwd" => Ok(None),
-            _ if self.value.is_empty() || (is_list && self.words().next().is_none()) => {
+            key if self.value.is_empty() || (is_list && self.words().next().is_none()) => {
                 Err(self.error(format!("{key} has no value")))
             }
-            // What was meant as a comment could name PLAIN, and so allow it.
-            _ if is_list && self.value.contains('#') => {
-                Err(self.error("a comment must have a line of its own"))
-            }
-            "log_level" if !matches!(self.value.parse(), Ok(0..=7_u8)) => {
-                Ok(Some(self.warning("log_level is not a number from 0 to 7")))
-            }
-            _ => Ok(None),
+            "log_level" if !matches!(self.value.parse(), Ok(0..=7_u8)) => Ok(Some(
+                self.warning(Kind::BadValue, "log_level is not a number from 0 to 7"),
+            )),
+            _ => Ok(warning),
         }
     }
+}
+
+fn words(list: &str) -> impl Iterator<Item = &str> {
+    let words = list.split(|c: char| c == ',' || c.is_whitespace());
+    words.filter(|word| !word.is_empty())
 }

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use super::program::program;
-use super::sql_server::{Flavour, SqlServer};
+use super::sql_server::{ACCOUNT, Flavour, SqlServer};
 
 /// Starts a new server.
 pub fn start() -> SqlServer {
@@ -19,6 +19,12 @@ pub fn start() -> SqlServer {
             let grant =
                 |host| format!("GRANT ALL ON *.* TO {user}@'{host}' IDENTIFIED BY '{password}';");
             grant("127.0.0.1") + &grant("localhost")
+        },
+        insist_on_tls: |server| {
+            server.run(
+                None,
+                &format!("ALTER USER {}@'127.0.0.1' REQUIRE SSL", ACCOUNT.0),
+            );
         },
     })
 }
@@ -40,6 +46,7 @@ fn serve(server: &SqlServer) -> Command {
     ] {
         command.arg(format!("--{option}={}", server.path(name).display()));
     }
+    command.args((!server.has_tls).then_some("--skip-ssl"));
     command
 }
 

@@ -3,7 +3,7 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -23,6 +23,7 @@ pub struct SqlServer {
     pub port: u16,
     /// Signed the server's certificate.
     pub ca: Ca,
+    pub(super) has_tls: bool,
     daemon: Option<Daemon>,
     flavour: &'static Flavour,
     /// The user and group to run as, since neither server runs as root.
@@ -41,6 +42,8 @@ pub(super) struct Flavour {
     /// The administrator's client, for a database or for none.
     pub(super) client: fn(&SqlServer, Option<&str>) -> Command,
     pub(super) create_account: fn(&str, &str) -> String,
+    /// Takes effect at the next start.
+    pub(super) insist_on_tls: fn(&SqlServer),
 }
 
 impl SqlServer {
@@ -55,19 +58,14 @@ impl SqlServer {
         let mut this = Self {
             port: free_port(),
             ca: Ca::under(folder.path(), Signature::default()),
+            has_tls: true,
             daemon: None,
             flavour,
             owner: is_root().then(|| (id("-u"), id("-g"))),
             folder,
         };
         let certificate = this.ca.server();
-        fs::copy(certificate.file(), this.path("cert.pem")).unwrap();
-        fs::copy(certificate.key_file(), this.path("key.pem")).unwrap();
-        fs::set_permissions(this.path("key.pem"), Permissions::from_mode(0o600)).unwrap();
-        let (user, group) = this.owner.unzip();
-        for name in ["", "cert.pem", "key.pem"] {
-            chown(this.path(name), user, group).unwrap();
-        }
+        this.install_certificate(certificate.file(), certificate.key_file());
         this.as_owner((flavour.install)(&this))
             .run()
             .expect_success();
@@ -89,6 +87,26 @@ impl SqlServer {
         self.daemon = Some(daemon);
     }
 
+    /// Restarts with another certificate, and from then on refuses [`ACCOUNT`] in the clear.
+    pub fn insist_on_tls(&mut self, certificate: &Path, key: &Path) {
+        (self.flavour.insist_on_tls)(self);
+        self.stop();
+        self.install_certificate(certificate, key);
+        self.resume();
+    }
+
+    /// Restarts with no TLS.
+    pub fn drop_tls(&mut self) {
+        self.stop();
+        self.has_tls = false;
+        self.resume();
+    }
+
+    /// The Unix socket as a connection string names it: for PostgreSQL, its folder.
+    pub fn socket(&self) -> PathBuf {
+        self.path(self.flavour.socket)
+    }
+
     /// Makes an empty database, and gives its URL.
     pub fn create(&self, database: &str) -> String {
         self.run(None, &format!("CREATE DATABASE {database}"));
@@ -103,7 +121,7 @@ impl SqlServer {
 
     /// The URL of a database, through the Unix socket.
     pub fn socket_url(&self, database: &str) -> String {
-        let path = self.path(self.flavour.socket);
+        let path = self.socket();
         let path = path.to_str().unwrap().replace('/', "%2F");
         self.url_of(&format!("{path}:{}", self.port), database)
     }
@@ -124,8 +142,18 @@ impl SqlServer {
         self.folder.path().join(name)
     }
 
+    fn install_certificate(&self, certificate: &Path, key: &Path) {
+        fs::copy(certificate, self.path("cert.pem")).unwrap();
+        fs::copy(key, self.path("key.pem")).unwrap();
+        fs::set_permissions(self.path("key.pem"), Permissions::from_mode(0o600)).unwrap();
+        let (user, group) = self.owner.unzip();
+        for name in ["", "cert.pem", "key.pem"] {
+            chown(self.path(name), user, group).unwrap();
+        }
+    }
+
     #[track_caller]
-    fn run(&self, database: Option<&str>, sql: &str) -> String {
+    pub(super) fn run(&self, database: Option<&str>, sql: &str) -> String {
         let output = (self.flavour.client)(self, database).run_with(sql);
         output.expect_success().stdout.trim().to_owned()
     }

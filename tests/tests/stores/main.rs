@@ -2,18 +2,28 @@
 
 mod conformance;
 mod login;
+mod other_process;
+#[cfg(feature = "sql")]
+mod sql_servers;
 
 mod app_conf;
 mod chain;
 mod closures;
+#[cfg(feature = "sql")]
+mod connection_strings;
+mod cyrus_options;
 mod decoys;
 #[cfg(feature = "peers")]
 mod directory;
+#[cfg(feature = "peers")]
+mod directory_locks;
 #[cfg(feature = "peers")]
 mod faults;
 mod hashes;
 mod import;
 mod offers;
+#[cfg(feature = "peers")]
+mod password_daemons;
 #[cfg(feature = "peers")]
 mod peers;
 #[cfg(feature = "peers")]
@@ -21,9 +31,13 @@ mod saslauthd;
 #[cfg(feature = "peers")]
 mod sasldb;
 mod secrets;
+mod selects;
 #[cfg(feature = "sql")]
 mod sql;
+#[cfg(feature = "sql")]
+mod sql_tls;
 mod sqlite;
+mod sqlite_files;
 mod templates;
 mod transition;
 mod users_file;

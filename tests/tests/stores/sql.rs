@@ -6,8 +6,8 @@ use std::thread;
 use saslkit::prelude::*;
 use saslkit::store::{Database, Network, Scheme, Sql};
 use saslkit::{ErrorKind, User};
+use saslkit_test_support::peers::free_port;
 use saslkit_test_support::peers::sql_server::ACCOUNT;
-use saslkit_test_support::peers::{SqlServer, free_port, mariadb, postgres};
 use saslkit_test_support::pki::Ca;
 use tokio::runtime::Builder;
 
@@ -15,72 +15,164 @@ use crate::app_conf::configured;
 use crate::conformance::check_writable;
 use crate::faults::{Relay, impatient};
 use crate::login::*;
-use crate::templates::{SELECT, check_templates, mailbox_table, standard_quote};
+use crate::selects;
+use crate::sql_servers::{Kind, POSTGRESQL, on_both_servers, with_ann};
+use crate::templates::{SELECT, check_templates};
 
-#[test]
-fn postgresql() {
-    let mut db = postgres::start();
-    let url = db.create("theirs");
-    let folding = "CREATE COLLATION folding \
-                   (provider = icu, locale = 'und-u-ks-level1', deterministic = false);";
-    db.sql("theirs", folding);
-    db.sql(
-        "theirs",
-        &mailbox_table("TEXT COLLATE folding", standard_quote),
-    );
-    check_templates(&url);
-    a_config_file_reaches_the_table(&db, "pgsql");
-    roles_log_in_with_the_secrets_that_postgresql_wrote(&db, &url);
-    check_our_tables(&mut db);
+on_both_servers!(
+    templates_work,
+    a_ban_list_holds,
+    only_the_password_column_is_the_password,
+    a_config_file_reaches_the_table,
+    our_tables_conform,
+    servers_that_start_at_once_agree,
+    names_are_exact_bytes,
+    tls_is_verified,
+    a_unix_socket_works,
+    any_runtime_opens_uses_and_drops_it,
+    hosts_that_are_down_or_hang_are_passed_over,
+    logins_fail_as_temporary_and_then_recover,
+    a_newer_format_is_refused,
+    no_table_is_made_for_an_option_that_is_not_understood,
+);
+
+fn templates_work(kind: &Kind) {
+    let db = kind.shared();
+    check_templates(&kind.mailboxes(&db, "theirs"));
 }
 
-#[test]
-fn mariadb() {
-    let mut db = mariadb::start();
-    let url = db.create("theirs");
-    let quote = |text: &str| standard_quote(&text.replace('\\', "\\\\"));
-    db.sql("theirs", &mailbox_table("VARCHAR(255)", quote));
-    check_templates(&url);
-    a_config_file_reaches_the_table(&db, "mysql");
-    check_our_tables(&mut db);
+fn a_ban_list_holds(kind: &Kind) {
+    let db = kind.shared();
+    let url = db.create("bans");
+    db.sql("bans", &selects::tables(kind.folding_type(&db, "bans")));
+    selects::check_ban_lists(&url);
 }
 
-fn check_our_tables(db: &mut SqlServer) {
+fn only_the_password_column_is_the_password(kind: &Kind) {
+    let db = kind.shared();
+    let url = db.create("wide");
+    db.sql("wide", &selects::tables("VARCHAR(255)"));
+    selects::check_columns(&url);
+    selects::check_rows(&url);
+}
+
+fn our_tables_conform(kind: &Kind) {
+    let db = kind.shared();
     check_writable(Database::open(db.create("conformance")).unwrap());
-    let url = db.create("fleet");
-    servers_that_start_at_once_agree(&url);
-    names_are_exact_bytes(db);
-    tls_is_verified(db, &url);
-    let by_socket = server(Sql::open(&db.socket_url("fleet")).unwrap());
-    assert_password(&by_socket, &["PLAIN"], "ann", "pencil");
-    any_runtime_opens_uses_and_drops_it(&url);
-    hosts_that_are_down_or_hang_are_passed_over(db);
-    logins_fail_as_temporary_and_then_recover(db, &url);
-    a_newer_format_is_refused(db, &url);
 }
 
-fn roles_log_in_with_the_secrets_that_postgresql_wrote(db: &SqlServer, url: &str) {
+fn a_unix_socket_works(kind: &Kind) {
+    let db = kind.shared();
+    with_ann(&db, "socket");
+    let by_socket = server(Sql::open(&db.socket_url("socket")).unwrap());
+    assert_password(&by_socket, &["PLAIN"], "ann", "pencil");
+}
+
+fn no_table_is_made_for_an_option_that_is_not_understood(kind: &Kind) {
+    let (db, (user, password)) = (kind.shared(), ACCOUNT);
+    kind.mailboxes(&db, "untouched");
+    let node = |line: &str| {
+        let conf = format!(
+            "{line}\nsql_engine: {}\nsql_hostnames: 127.0.0.1:{}\nsql_user: {user}\n\
+             sql_passwd: {password}\nsql_database: untouched\n",
+            kind.engine, db.port
+        );
+        configured(&conf, None).map(|(server, _)| server)
+    };
+    let ours = "SELECT count(*) FROM information_schema.tables WHERE table_name LIKE 'saslkit%' \
+                AND 'untouched' IN (table_catalog, table_schema)";
+    let by_old_name = node(&format!("sql_statement: {SELECT}")).unwrap();
+    assert_password(&by_old_name, &["PLAIN"], "ann", "pencil");
+    let error = node(&format!("sql_selct: {SELECT}"))
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.contains("smtpd.conf:1: ") && error.contains("sql_selct"),
+        "{error}"
+    );
+    assert_eq!(db.sql("untouched", ours), "0");
+    node("").unwrap();
+    assert_eq!(db.sql("untouched", ours), "2");
+}
+
+#[test]
+fn a_ban_list_holds_in_citext() {
+    let db = POSTGRESQL.shared();
+    let url = db.create("citext");
+    db.sql(
+        "citext",
+        &format!("CREATE EXTENSION citext; {}", selects::tables("citext")),
+    );
+    selects::check_ban_lists(&url);
+}
+
+#[test]
+fn a_look_up_uses_the_columns_own_index() {
+    let db = POSTGRESQL.shared();
+    let url = db.create("indexed");
+    // The planner tests the cheapest condition first, on every row that it visits.
+    let counter = "CREATE EXTENSION citext; CREATE SEQUENCE visits;
+        CREATE FUNCTION visit(text) RETURNS bool COST 0.001 LANGUAGE plpgsql
+        AS 'BEGIN RETURN nextval(''visits'') > 0; END'";
+    db.sql("indexed", counter);
+    let visits = |condition: &str| {
+        db.sql("indexed", "ALTER SEQUENCE visits RESTART");
+        let select = format!("SELECT pw FROM many WHERE visit(pw) AND {condition}");
+        let server = server(Sql::builder(&url).select(select).open().unwrap());
+        assert_eq!(login(&server, "PLAIN", "u77", "pencil"), granted("u77"));
+        assert_eq!(login(&server, "PLAIN", "U77", "pencil"), REFUSED);
+        db.sql("indexed", "SELECT last_value FROM visits")
+            .parse::<u32>()
+            .unwrap()
+    };
+    for column in ["citext", "text COLLATE \"C\"", "varchar(99)", "char(99)"] {
+        let table = format!(
+            "DROP TABLE IF EXISTS many; CREATE TABLE many (address {column} PRIMARY KEY, pw text);
+             INSERT INTO many SELECT 'u' || n || '@example.org', 'pencil'
+             FROM generate_series(1, 5000) n; ANALYZE many"
+        );
+        db.sql("indexed", &table);
+        for condition in [
+            "address = '%u@%r'",
+            "('%u@%r' = many.address) LIMIT 1",
+            "address IN ('%u@%r', '%u')",
+        ] {
+            assert!(visits(condition) < 20, "{column}: {condition}");
+        }
+    }
+    assert!(
+        visits("address || '' = '%u@%r'") >= 5000,
+        "the control has no index"
+    );
+}
+
+#[test]
+fn roles_log_in_with_the_secrets_that_postgresql_wrote() {
+    let db = POSTGRESQL.shared();
+    let url = &db.create("roles");
     let roles = "CREATE ROLE \"o'brien\" PASSWORD 'clé'; CREATE ROLE nopass;
                  SET password_encryption = md5; CREATE ROLE old PASSWORD 'pencil'";
-    db.sql("theirs", roles);
+    db.sql("roles", roles);
     let select = "SELECT rolpassword FROM pg_authid WHERE rolname = '%u'";
     let server = server(Sql::builder(url).select(select).open().unwrap());
     assert_password(&server, &["SCRAM-SHA-256", "PLAIN"], "o'brien", "clé");
     for role in ["o''brien", "old", "nopass"] {
-        let stored = db.sql("theirs", &select.replace("%u", role));
+        let stored = db.sql("roles", &select.replace("%u", role));
         let stored = if stored.is_empty() { "NULL" } else { &stored };
         let outcome = login(&server, "PLAIN", &role.replace("''", "'"), stored);
         assert_eq!(outcome, REFUSED, "{role}");
     }
 }
 
-fn a_config_file_reaches_the_table(db: &SqlServer, engine: &str) {
+fn a_config_file_reaches_the_table(kind: &Kind) {
+    let (db, engine) = (kind.shared(), kind.engine);
+    kind.mailboxes(&db, "configured");
     let (dead, port, (user, password)) = (free_port(), db.port, ACCOUNT);
     let node = |ca: &Ca| {
         let conf = format!(
             "auxprop_plugin: sql\nsql_engine: {engine}\n\
              sql_hostnames: 127.0.0.1:{dead}, localhost:{port}\n\
-             sql_user: {user}\nsql_passwd: {password}\nsql_database: theirs\n\
+             sql_user: {user}\nsql_passwd: {password}\nsql_database: configured\n\
              sql_usessl: yes\nsql_ca_file: {}\nsql_select: {SELECT}\n\
              decoy_key: 6f1d0c5be2a94f7788c3d1e0b5a6f902\n",
             ca.file().display()
@@ -96,7 +188,9 @@ fn a_config_file_reaches_the_table(db: &SqlServer, engine: &str) {
     );
 }
 
-fn servers_that_start_at_once_agree(url: &str) {
+fn servers_that_start_at_once_agree(kind: &Kind) {
+    let db = kind.shared();
+    let url = &db.create("racing");
     let barrier = Barrier::new(4);
     let open = || {
         barrier.wait();
@@ -123,7 +217,8 @@ fn servers_that_start_at_once_agree(url: &str) {
     }
 }
 
-fn names_are_exact_bytes(db: &SqlServer) {
+fn names_are_exact_bytes(kind: &Kind) {
+    let db = kind.shared();
     let store = Sql::open(&db.create("exact")).unwrap();
     let mut expected: Vec<String> = (0..2500).map(|n| format!("user{n}")).collect();
     let alike = [
@@ -146,7 +241,9 @@ fn names_are_exact_bytes(db: &SqlServer) {
     assert!(secrets_of(&store, "ANN").is_none() && secrets_of(&store, "ann  ").is_none());
 }
 
-fn tls_is_verified(db: &SqlServer, url: &str) {
+fn tls_is_verified(kind: &Kind) {
+    let db = kind.shared();
+    let url = with_ann(&db, "verified");
     let trusting = |ca: &Ca| Sql::open(&format!("{url}?sslrootcert={}", ca.file().display()));
     assert_password(
         &server(trusting(&db.ca).unwrap()),
@@ -163,7 +260,9 @@ fn tls_is_verified(db: &SqlServer, url: &str) {
     assert!(!format!("{error:?}").contains("hunter2"), "{error}");
 }
 
-fn any_runtime_opens_uses_and_drops_it(url: &str) {
+fn any_runtime_opens_uses_and_drops_it(kind: &Kind) {
+    let db = kind.shared();
+    let url = &with_ann(&db, "runtimes");
     // Neither has timers or I/O for the store to lean on.
     for mut runtime in [Builder::new_current_thread(), Builder::new_multi_thread()] {
         runtime.build().unwrap().block_on(async {
@@ -179,7 +278,9 @@ fn any_runtime_opens_uses_and_drops_it(url: &str) {
     }
 }
 
-fn hosts_that_are_down_or_hang_are_passed_over(db: &SqlServer) {
+fn hosts_that_are_down_or_hang_are_passed_over(kind: &Kind) {
+    let db = kind.shared();
+    with_ann(&db, "fleet");
     let open = |ports: &[u16]| {
         let builder = Sql::builder(&db.url(ports, "fleet")).network(impatient());
         server(builder.open().unwrap())
@@ -198,7 +299,9 @@ fn hosts_that_are_down_or_hang_are_passed_over(db: &SqlServer) {
     assert_password(&alone, &["PLAIN"], "ann", "pencil");
 }
 
-fn logins_fail_as_temporary_and_then_recover(db: &mut SqlServer, url: &str) {
+fn logins_fail_as_temporary_and_then_recover(kind: &Kind) {
+    let mut db = (kind.start)();
+    let url = &with_ann(&db, "stopped");
     let [busy, idle] = [(); 2].map(|()| server(Sql::open(url).unwrap()));
     db.stop();
     for mechanism in ["PLAIN", "SCRAM-SHA-256"] {
@@ -210,10 +313,12 @@ fn logins_fail_as_temporary_and_then_recover(db: &mut SqlServer, url: &str) {
     assert_password(&idle, &["PLAIN"], "ann", "pencil");
 }
 
-fn a_newer_format_is_refused(db: &SqlServer, url: &str) {
+fn a_newer_format_is_refused(kind: &Kind) {
+    let db = kind.shared();
+    let url = &with_ann(&db, "newer");
     let store = Sql::open(url).unwrap();
     db.sql(
-        "fleet",
+        "newer",
         "UPDATE saslkit_settings SET value = '2' WHERE name = 'format'",
     );
     for error in [
@@ -222,5 +327,6 @@ fn a_newer_format_is_refused(db: &SqlServer, url: &str) {
     ] {
         assert!(error.to_string().contains("store format 2"), "{error}");
     }
-    assert_eq!(db.sql("fleet", "SELECT name FROM saslkit_users"), "ann");
+    assert_eq!(login(&server(store), "PLAIN", "ann", "pencil"), UNAVAILABLE);
+    assert_eq!(db.sql("newer", "SELECT name FROM saslkit_users"), "ann");
 }

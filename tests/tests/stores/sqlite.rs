@@ -11,7 +11,7 @@ use crate::conformance::check_writable;
 use crate::login::*;
 
 /// Written by the first release. Never replace it: every later release must open it.
-const FORMAT_1: &[u8] = include_bytes!("format-1.db");
+pub const FORMAT_1: &[u8] = include_bytes!("format-1.db");
 
 #[test]
 fn sqlite_conforms() {
@@ -81,7 +81,7 @@ fn open_makes_no_file() {
 
 #[cfg(unix)]
 #[test]
-fn the_file_and_its_side_files_are_private() {
+fn the_file_and_its_journal_are_private() {
     use std::os::unix::fs::PermissionsExt;
 
     // A creation that was killed leaves an empty file, and so does `touch`.
@@ -90,9 +90,12 @@ fn the_file_and_its_side_files_are_private() {
         if left_empty {
             folder.write("users.db", "");
         }
-        let store = folder.sqlite();
-        assert_eq!(secrets_of(&store, "ann"), None);
-        for name in ["users.db", "users.db-wal", "users.db-shm"] {
+        assert_eq!(secrets_of(&folder.sqlite(), "ann"), None);
+        let writer = rusqlite::Connection::open(folder.path("users.db")).unwrap();
+        writer
+            .execute_batch("BEGIN; DELETE FROM saslkit_settings")
+            .unwrap();
+        for name in ["users.db", "users.db-journal"] {
             let mode = fs::metadata(folder.path(name))
                 .unwrap()
                 .permissions()

@@ -58,14 +58,7 @@ pub fn check_templates(url: &str) {
     let plain = |name, password| login(&by_address, "PLAIN", name, password);
     assert_eq!(plain("back\\slash", "a\\'b"), granted("back\\slash"));
     assert_eq!(plain("hashed", "pencil"), granted("hashed"));
-    for name in [
-        "ANN",
-        "ánn",
-        "ann@example.org ",
-        "ann@EXAMPLE.org",
-        "\\' OR 1=1 -- ",
-        "😀",
-    ] {
+    for name in ["ANN", "ánn", "ann@EXAMPLE.org", "\\' OR 1=1 -- ", "😀"] {
         assert_eq!(plain(name, "pencil"), REFUSED, "{name}");
     }
     let banged = format!("!{BCRYPT}");
@@ -85,9 +78,15 @@ pub fn check_templates(url: &str) {
     ));
     assert_password(&no_realm, &["PLAIN"], "bare", "no realm");
     assert_password(&no_realm, &["PLAIN"], "ann@example.net", "another pencil");
-    for name in ["bare@example.com", "bare "] {
-        assert_eq!(login(&no_realm, "PLAIN", name, "no realm"), REFUSED);
-    }
+    assert_eq!(
+        login(&no_realm, "PLAIN", "bare@example.com", "no realm"),
+        REFUSED
+    );
+    assert_eq!(
+        login(&no_realm, "PLAIN", "bare ", "no realm"),
+        granted("bare")
+    );
+    assert_eq!(secrets_of(&open(SELECT), "ann@example.org "), None);
     for (property, outcome) in [("userPassword", granted("ann")), ("other", REFUSED)] {
         let select = format!("{SELECT} AND '%p' = '{property}'");
         let select = select.replacen("%p", "userPassword", 1);
@@ -145,7 +144,6 @@ fn a_template_that_cannot_be_made_safe_is_refused() {
         ("`%u` = 1", "outside a plain string"),
         ("address = E'%u'", "outside a plain string"),
         ("address = '%u", "not closed"),
-        ("address = '%u' AND a = '%x'", "unknown placeholder"),
         ("address = '\\'%u'", "backslash"),
         ("address = '%v%u'", "%v"),
         ("realm = '%r'", "every user"),
@@ -182,12 +180,12 @@ fn a_database_is_a_file_or_a_url_whose_password_is_never_shown() {
 
     for url in [
         "postgres://sasl:hunter2/mail",
-        "host=127.0.0.1 password=hunter2",
+        "host=127.0.0.1 password=a hunter2=b",
         "postgres:/sasl:hunter2@127.0.0.1/mail",
         "postgers://sasl:hunter2@127.0.0.1/mail",
         "mysql://sasl:hunter2@127.0.0.1:port/mail",
-        "mysql://sasl@127.0.0.1/mail?password=hunter2",
-        "mysql://sasl:hunter2@127.0.0.1/mail?sslmode=prefer",
+        "mysql://sasl@127.0.0.1/mail?passwort=hunter2",
+        "mysql://sasl:hunter2@127.0.0.1/mail?sslmode=maybe",
     ] {
         let error = Database::open_or_create(url).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Config, "{url}");

@@ -13,7 +13,7 @@ use tokio::net::TcpStream;
 use crate::backend::net::{Host, Network};
 use crate::error::invalid;
 
-pub(super) type Link = LoggedIn<Box<dyn Stream>>;
+pub(super) type LdapConnection = LoggedIn<Box<dyn Stream>>;
 
 pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 impl<S: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for S {}
@@ -113,7 +113,7 @@ impl Endpoint {
     }
 
     /// Binds `as_store`, or else stays anonymous.
-    pub(super) async fn connect(&self, as_store: bool) -> Result<Link> {
+    pub(super) async fn connect(&self, as_store: bool) -> Result<LdapConnection> {
         let greeted = match (self.greet(&self.options).await, &self.fallback) {
             (Err(error), Some(clear)) if error.kind() == ErrorKind::EncryptionRequired => {
                 self.greet(clear).await?
@@ -131,7 +131,7 @@ impl Endpoint {
     }
 
     async fn greet(&self, options: &ClientOptions) -> Result<Greeted<Box<dyn Stream>>> {
-        let Host { name, port } = &self.host;
+        let Host { name, port, .. } = &self.host;
         let stream: Box<dyn Stream> = match self.host.is_socket() {
             #[cfg(unix)]
             true => Box::new(tokio::net::UnixStream::connect(name).await?),

@@ -3,14 +3,14 @@
 mod builder;
 mod connect;
 mod directory;
+mod locks;
 
 use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
 use sasl_core::query::Canonicalize;
-use sasl_core::task::unblock;
-use sasl_core::{Error, ErrorKind, Responder, Result, User};
+use sasl_core::{Error, ErrorKind, LoginContext, Responder, Result, User};
 
 pub use self::builder::LdapBuilder;
 use self::directory::{Directory, Method};
@@ -19,7 +19,10 @@ use crate::store::Store;
 use crate::store::attempt::{Attempt, Verdict};
 use crate::store::profile::Profile;
 
-/// Users in an LDAP directory.
+/// Users in an LDAP directory. It needs saslkit's feature `ldap-store`.
+///
+/// An entry that the directory marks as locked, disabled or expired is refused by every mechanism,
+/// if the store may read that mark.
 ///
 /// Directories match names loosely, so an entry counts only if its
 /// [name attribute](LdapBuilder::name_attribute) has the user's name exactly. To take other
@@ -30,12 +33,13 @@ use crate::store::profile::Profile;
 /// Clones share them.
 ///
 /// ```no_run
-/// use sasl_store::Ldap;
+/// # mod saslkit { pub use sasl_core::*; pub use sasl_store as store; }
+/// use saslkit::store::Ldap;
 ///
 /// let users = Ldap::search_and_bind("ldaps://ldap1 ldaps://ldap2", "ou=people,dc=example,dc=org")
 ///     .simple_bind("cn=mail,dc=example,dc=org", "secret")
 ///     .build()?;
-/// # Ok::<(), sasl_core::Error>(())
+/// # Ok::<(), saslkit::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Ldap(Arc<Directory>);
@@ -43,7 +47,7 @@ pub struct Ldap(Arc<Directory>);
 impl Ldap {
     /// Reads users' secrets as Cyrus's ldapdb does, and so serves every mechanism. It binds as a
     /// proxy user, acts as `u:NAME` (RFC 4370), and reads that entry's own `userPassword`, or else
-    /// `authPassword`.
+    /// `authPassword`. A user as whom it may not act is refused, and no later store is asked.
     ///
     /// `urls` are `ldap://`, `ldaps://` or `ldapi://`, with spaces or commas between them.
     pub fn proxy(urls: &str) -> LdapBuilder {
@@ -54,6 +58,11 @@ impl Ldap {
     /// password. It serves PLAIN and LOGIN only.
     pub fn search_and_bind(urls: &str, base: impl Into<String>) -> LdapBuilder {
         LdapBuilder::new(urls, Method::Search { base: base.into() })
+    }
+
+    pub(crate) async fn canonical_name(&self, user: &User) -> Result<String> {
+        let name = self.0.canonical_name(user).await;
+        name.map_err(|cause| Error::new(ErrorKind::Temporary, "the store failed").with_cause(cause))
     }
 }
 
@@ -78,32 +87,30 @@ impl Store for Ldap {
     }
 
     async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
-        if self.0.method != Method::Proxy {
-            return Ok(None);
-        }
-        let (directory, user) = (Arc::clone(&self.0), user.clone());
-        let found = unblock(move || directory.secrets(&user)).await?;
-        Ok(found.map(Cow::Owned))
+        Ok(self.0.secrets(user).await?.map(Cow::Owned))
     }
 
     async fn verify(&self, attempt: &Attempt<'_>) -> Result<Verdict> {
-        if let Some(secrets) = self.lookup(attempt.user()).await? {
-            return attempt.check(&secrets).await;
+        if self.0.method != Method::Proxy {
+            return self
+                .0
+                .bind(attempt.user(), attempt.password().clone())
+                .await;
         }
-        if self.0.method == Method::Proxy {
-            return Ok(Verdict::UnknownUser);
+        match self.0.secrets(attempt.user()).await? {
+            Some(secrets) => attempt.check(&secrets).await,
+            None => Ok(Verdict::UnknownUser),
         }
-        let directory = Arc::clone(&self.0);
-        let (user, password) = (attempt.user().clone(), attempt.password().clone());
-        unblock(move || directory.bind(&user, password)).await
+    }
+
+    async fn is_locked(&self, user: &User, _: &LoginContext) -> Result<Option<bool>> {
+        self.0.is_locked(user).await
     }
 }
 
 impl Responder<Canonicalize> for Ldap {
     async fn respond(&self, query: Canonicalize) -> Result<String> {
-        let (directory, user) = (Arc::clone(&self.0), query.user().clone());
-        let name = unblock(move || directory.canonical_name(&user)).await;
-        name.map_err(|cause| Error::new(ErrorKind::Temporary, "the store failed").with_cause(cause))
+        self.canonical_name(query.user()).await
     }
 
     fn needs_runtime(&self) -> bool {

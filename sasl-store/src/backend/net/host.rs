@@ -8,34 +8,50 @@ use sasl_core::Result;
 
 use crate::error::invalid;
 
+const FORM: &str = "a host must be name[:port], [IPv6 address][:port] or a socket's path";
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Host {
     /// A DNS name, an IP address, or the absolute path of a Unix socket.
     pub(crate) name: String,
     pub(crate) port: u16,
+    /// Where to connect, if the name is only for the certificate.
+    pub(crate) address: Option<IpAddr>,
 }
 
 impl Host {
+    pub(crate) fn new(name: &str, port: u16) -> Result<Self> {
+        let in_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+        let is_name = !name.is_empty() && name.chars().all(in_name);
+        if port == 0 || !(is_name || name.starts_with('/') || name.parse::<IpAddr>().is_ok()) {
+            return Err(invalid(FORM));
+        }
+        Ok(Self {
+            name: name.into(),
+            port,
+            address: None,
+        })
+    }
+
     /// Reads `name[:port]`, with an IPv6 address in brackets and a path's slashes as `%2F`.
     pub(crate) fn parse(text: &str, default_port: u16) -> Result<Self> {
+        let (name, port) = Self::split(text)?;
+        Self::new(&name, port.unwrap_or(default_port))
+    }
+
+    /// The name, unescaped, and the port of `name[:port]`.
+    pub(crate) fn split(text: &str) -> Result<(String, Option<u16>)> {
         let (name, port) = match text.rsplit_once(':') {
-            Some((name, port)) if !text.ends_with(']') => (name, port.parse().unwrap_or(0)),
-            _ => (text, default_port),
+            Some((name, port)) if !text.ends_with(']') => {
+                (name, Some(port.parse().map_err(|_| invalid(FORM))?))
+            }
+            _ => (text, None),
         };
-        let bracketed = name.strip_prefix('[').and_then(|n| n.strip_suffix(']'));
-        let name = unescape(bracketed.unwrap_or(name))?;
-        let host = Self { name, port };
-        let in_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-        let sound = match bracketed {
-            Some(_) => host.name.parse::<IpAddr>().is_ok(),
-            None => host.is_socket() || (!host.name.is_empty() && host.name.chars().all(in_name)),
-        };
-        if !sound || port == 0 {
-            return Err(invalid(
-                "a host must be name[:port], [IPv6 address][:port] or a socket's path",
-            ));
+        match name.strip_prefix('[').and_then(|n| n.strip_suffix(']')) {
+            Some(address) if address.parse::<IpAddr>().is_ok() => Ok((address.into(), port)),
+            None if !name.contains(':') => Ok((unescape(name)?, port)),
+            _ => Err(invalid(FORM)),
         }
-        Ok(host)
     }
 
     pub(crate) fn is_socket(&self) -> bool {
@@ -44,8 +60,10 @@ impl Host {
 
     /// Whether traffic to it stays on this machine.
     pub(crate) fn is_local(&self) -> bool {
-        let loopback = self.name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
-        loopback || self.name == "localhost" || self.is_socket()
+        match self.address.or(self.name.parse().ok()) {
+            Some(address) => address.is_loopback(),
+            None => self.name == "localhost" || self.is_socket(),
+        }
     }
 }
 
@@ -53,8 +71,8 @@ impl fmt::Display for Host {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self { name, .. } if self.is_socket() => f.write_str(name),
-            Self { name, port } if name.contains(':') => write!(f, "[{name}]:{port}"),
-            Self { name, port } => write!(f, "{name}:{port}"),
+            Self { name, port, .. } if name.contains(':') => write!(f, "[{name}]:{port}"),
+            Self { name, port, .. } => write!(f, "{name}:{port}"),
         }
     }
 }

@@ -19,16 +19,16 @@ const PENALTY: Duration = Duration::from_secs(30);
 /// Ends the use of a stand-in host, and of connections that a firewall has forgotten.
 const MAX_AGE: Duration = Duration::from_secs(300);
 
-/// Its methods block, for a time that the [`Network`] settings bound.
+/// The [`Network`] settings bound how long each method takes.
 pub(crate) struct Pool<C> {
-    plan: Arc<Plan<C>>,
+    config: Arc<PoolConfig<C>>,
     /// With the ID of the process that started it.
     running: Mutex<Option<(u32, Arc<Running<C>>)>>,
 }
 
 type Connect<C> = dyn Fn(usize) -> BoxFuture<'static, Result<C>> + Send + Sync;
 
-struct Plan<C> {
+struct PoolConfig<C> {
     hosts: Vec<Host>,
     network: Network,
     connect: Box<Connect<C>>,
@@ -40,11 +40,11 @@ struct Running<C> {
 }
 
 struct State<C> {
-    plan: Arc<Plan<C>>,
+    config: Arc<PoolConfig<C>>,
     idle: Mutex<Vec<(Origin, C)>>,
     failed_at: Mutex<Vec<Option<Instant>>>,
-    shared_turns: Arc<Semaphore>,
-    leased_turns: Arc<Semaphore>,
+    shared_permits: Arc<Semaphore>,
+    leased_permits: Arc<Semaphore>,
 }
 
 #[derive(Clone, Copy)]
@@ -61,7 +61,7 @@ impl<C: Send + 'static> Pool<C> {
         connect: impl Fn(usize) -> BoxFuture<'static, Result<C>> + Send + Sync + 'static,
     ) -> Self {
         Self {
-            plan: Arc::new(Plan {
+            config: Arc::new(PoolConfig {
                 hosts,
                 network,
                 connect: Box::new(connect),
@@ -71,7 +71,7 @@ impl<C: Send + 'static> Pool<C> {
     }
 
     /// Does work that is safe to repeat.
-    pub(crate) fn run<T: Send + 'static, F>(
+    pub(crate) async fn run<T: Send + 'static, F>(
         &self,
         work: impl Fn(C) -> F + Send + Sync + 'static,
     ) -> Result<T>
@@ -80,18 +80,20 @@ impl<C: Send + 'static> Pool<C> {
     {
         let running = self.running()?;
         let state = Arc::clone(&running.state);
-        running.worker.run(async move {
-            let _turn = state.wait_for(&state.shared_turns).await?;
+        let job = async move {
+            let _permit = state.wait_for(&state.shared_permits).await?;
             let (origin, connection, value) = match state.on_idle(&work).await? {
                 Some(done) => done,
                 None => state.on_new(&work).await?,
             };
             lock(&state.idle).push((origin, connection));
             Ok(value)
-        })
+        };
+        running.worker.run(job).await
     }
 
-    /// Opens a connection for the caller alone, to the first host on which `begin` works.
+    /// Opens a connection for the caller alone, to the first host on which `begin` works. It
+    /// blocks.
     pub(crate) fn lease<F>(
         &self,
         begin: impl Fn(C) -> F + Send + Sync + 'static,
@@ -101,14 +103,14 @@ impl<C: Send + 'static> Pool<C> {
     {
         let running = self.running()?;
         let state = Arc::clone(&running.state);
-        let (turn, connection) = running.worker.run(async move {
-            let turn = state.wait_for(&state.leased_turns).await?;
-            Ok((turn, state.on_new(&begin).await?.1))
+        let (permit, connection) = running.worker.run_blocking(async move {
+            let permit = state.wait_for(&state.leased_permits).await?;
+            Ok((permit, state.on_new(&begin).await?.1))
         })?;
         Ok(Lease {
             connection: Some(connection),
             running,
-            _turn: turn,
+            _permit: permit,
         })
     }
 
@@ -118,14 +120,14 @@ impl<C: Send + 'static> Pool<C> {
         if let Some((_, running)) = &*slot {
             return Ok(Arc::clone(running));
         }
-        let turns = || Arc::new(Semaphore::new(self.plan.network.pool_size.into()));
+        let permits = || Arc::new(Semaphore::new(self.config.network.pool_size.into()));
         let running = Arc::new(Running {
             state: Arc::new(State {
-                plan: Arc::clone(&self.plan),
+                config: Arc::clone(&self.config),
                 idle: Mutex::default(),
-                failed_at: Mutex::new(vec![None; self.plan.hosts.len()]),
-                shared_turns: turns(),
-                leased_turns: turns(),
+                failed_at: Mutex::new(vec![None; self.config.hosts.len()]),
+                shared_permits: permits(),
+                leased_permits: permits(),
             }),
             worker: Worker::start()?,
         });
@@ -152,11 +154,11 @@ impl<C> Drop for Running<C> {
 }
 
 impl<C> State<C> {
-    async fn wait_for(&self, turns: &Arc<Semaphore>) -> Result<OwnedSemaphorePermit> {
-        let turn = Arc::clone(turns).acquire_owned();
-        let turn = tokio::time::timeout(self.plan.network.query_timeout, turn).await;
+    async fn wait_for(&self, permits: &Arc<Semaphore>) -> Result<OwnedSemaphorePermit> {
+        let permit = Arc::clone(permits).acquire_owned();
+        let permit = tokio::time::timeout(self.config.network.query_timeout, permit).await;
         let busy = || Error::new(ErrorKind::Temporary, "all the store's connections are busy");
-        turn.ok().and_then(Result::ok).ok_or_else(busy)
+        permit.ok().and_then(Result::ok).ok_or_else(busy)
     }
 
     /// Gives `None` if there is no idle connection, or it has gone bad.
@@ -168,7 +170,7 @@ impl<C> State<C> {
         let Some((origin, connection)) = lock(&self.idle).pop() else {
             return Ok(None);
         };
-        let (limit, start) = (self.plan.network.query_timeout, Instant::now());
+        let (limit, start) = (self.config.network.query_timeout, Instant::now());
         match within(limit, work(connection)).await {
             Ok((connection, value)) => Ok(Some((origin, connection, value))),
             Err(error) if error.kind() != ErrorKind::Io => Err(error),
@@ -185,11 +187,11 @@ impl<C> State<C> {
     where
         F: Future<Output = Result<(C, T)>>,
     {
-        let (plan, mut failures) = (&self.plan, Vec::new());
+        let (config, mut failures) = (&self.config, Vec::new());
         for host in self.order() {
-            let error = match within(plan.network.connect_timeout, (plan.connect)(host)).await {
+            let error = match within(config.network.connect_timeout, (config.connect)(host)).await {
                 Ok(connection) => {
-                    match within(plan.network.query_timeout, work(connection)).await {
+                    match within(config.network.query_timeout, work(connection)).await {
                         Ok((connection, value)) => {
                             lock(&self.failed_at)[host] = None;
                             let opened = Instant::now();
@@ -202,7 +204,7 @@ impl<C> State<C> {
                 Err(error) => error,
             };
             self.blame(host, &error);
-            failures.push(format!("{}: {error}", plan.hosts[host]));
+            failures.push(format!("{}: {error}", config.hosts[host]));
         }
         let text = format!("can't use {}", failures.join("; nor "));
         Err(Error::new(ErrorKind::Temporary, text))
@@ -216,7 +218,7 @@ impl<C> State<C> {
     }
 
     fn blame(&self, index: usize, error: &Error) {
-        let host = &self.plan.hosts[index];
+        let host = &self.config.hosts[index];
         tracing::info!(target: "saslkit::store", %host, %error, "a store's host failed");
         lock(&self.failed_at)[index] = Some(Instant::now());
         lock(&self.idle).retain(|(origin, _)| origin.host != index);
@@ -227,18 +229,21 @@ impl<C> State<C> {
 pub(crate) struct Lease<C> {
     connection: Option<C>,
     running: Arc<Running<C>>,
-    _turn: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl<C: Send + 'static> Lease<C> {
-    /// Does work once. A failure closes the connection.
+    /// Does work once, and blocks meanwhile. A failure closes the connection.
     pub(crate) fn run<T: Send + 'static, F>(&mut self, work: impl FnOnce(C) -> F) -> Result<T>
     where
         F: Future<Output = Result<(C, T)>> + Send + 'static,
     {
         let connection = self.connection.take().ok_or_else(|| broken("it is closed"));
-        let limit = self.running.state.plan.network.query_timeout;
-        let (connection, value) = self.running.worker.run(within(limit, work(connection?)))?;
+        let limit = self.running.state.config.network.query_timeout;
+        let (connection, value) = self
+            .running
+            .worker
+            .run_blocking(within(limit, work(connection?)))?;
         self.connection = Some(connection);
         Ok(value)
     }

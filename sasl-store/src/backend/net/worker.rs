@@ -2,6 +2,7 @@
 
 use std::sync::mpsc;
 
+use sasl_core::task::is_blocking;
 use sasl_core::{Error, ErrorKind, Result};
 use tokio::runtime::{Builder, Handle, Runtime};
 
@@ -22,15 +23,26 @@ impl Worker {
         })
     }
 
+    /// Runs `work` to its end, even if the caller gives up. An async caller holds no thread
+    /// meanwhile.
+    pub(super) async fn run<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        if is_blocking().await {
+            return self.run_blocking(work);
+        }
+        self.handle.spawn(work).await.map_err(|_| panicked())?
+    }
+
     /// Waits for `work`. Unlike `block_on`, this is allowed on a thread of another runtime.
-    pub(super) fn run<T: Send + 'static>(
+    pub(super) fn run_blocking<T: Send + 'static>(
         &self,
         work: impl Future<Output = Result<T>> + Send + 'static,
     ) -> Result<T> {
         let (sender, receiver) = mpsc::sync_channel(1);
         self.handle.spawn(async move { sender.send(work.await) });
-        let lost = |_| Error::new(ErrorKind::Temporary, "the store's driver panicked");
-        receiver.recv().map_err(lost)?
+        receiver.recv().map_err(|_| panicked())?
     }
 
     /// Drops a connection, whose driver may start a task on whichever runtime is current.
@@ -38,6 +50,10 @@ impl Worker {
         let _current = self.handle.enter();
         drop(connection);
     }
+}
+
+fn panicked() -> Error {
+    Error::new(ErrorKind::Temporary, "the store's driver panicked")
 }
 
 impl Drop for Worker {

@@ -1,19 +1,24 @@
-//! Another program's table, through templates.
+//! Another program's table, through Cyrus's SQL templates.
+
+mod check;
+mod compile;
+mod rows;
+mod tokens;
 
 use sasl_core::{Error, Result, User};
 
-use super::engine::{Dialect, Engine, Isolation, Layout, Row, Statement, Transaction};
-use super::template::{Purpose, Template};
-use crate::backend::database::row;
+pub(crate) use self::compile::Purpose;
+use self::compile::{Reading, Template};
+use super::engine::{Dialect, Engine, Isolation, Transaction};
+use super::format1::encode;
 use crate::error::invalid;
-use crate::secret::{Scheme, Secrets, foreign};
+use crate::secret::Secrets;
 use crate::store::WritableStore;
-use crate::store::profile::Profile;
 
-pub(super) const CLEAR: &str = "userPassword";
+const CLEAR: &str = "userPassword";
 const SCRAM: &str = "authPassword";
 
-pub(super) struct Table {
+pub(super) struct ForeignTable {
     engine: Box<dyn Engine>,
     select: Template,
     /// For a table with a row for each property, where Cyrus may have left SCRAM keys alone.
@@ -22,7 +27,12 @@ pub(super) struct Table {
     update: Option<Template>,
 }
 
-impl Table {
+/// Checks a template alone, so that its fault can be told with its line.
+pub(crate) fn check_template(text: &str, purpose: Purpose, dialect: Dialect) -> Result<()> {
+    Template::compile(text, purpose, dialect, CLEAR).map(drop)
+}
+
+impl ForeignTable {
     pub(super) fn new(
         engine: Box<dyn Engine>,
         dialect: Dialect,
@@ -44,28 +54,53 @@ impl Table {
         })
     }
 
-    fn read(
-        &self,
-        user: &User,
-        mut query: impl FnMut(Statement) -> Result<Vec<Row>>,
-    ) -> Result<Option<Secrets>> {
-        for select in [&self.select].into_iter().chain(&self.select_scram) {
-            if let Some(secrets) = only_row(&query(select.bind(user, ""))?, user)? {
+    pub(super) async fn find(&self, user: &User) -> Result<Option<Secrets>> {
+        for select in self.selects() {
+            let exact = self
+                .engine
+                .query(select.bind(Reading::Exact, user, ""))
+                .await?;
+            let native = self
+                .engine
+                .query(select.bind(Reading::Native, user, ""))
+                .await?;
+            if let Some(secrets) = rows::judge(select, &exact, &native, user)? {
                 return Ok(Some(secrets));
             }
         }
         Ok(None)
     }
 
+    pub(super) fn close(&self) {
+        self.engine.close();
+    }
+
+    /// As [`find`](Self::find), inside a transaction.
+    fn find_in(&self, db: &mut dyn Transaction, user: &User) -> Result<Option<Secrets>> {
+        for select in self.selects() {
+            let exact = db.query(select.bind(Reading::Exact, user, ""))?;
+            let native = db.query(select.bind(Reading::Native, user, ""))?;
+            if let Some(secrets) = rows::judge(select, &exact, &native, user)? {
+                return Ok(Some(secrets));
+            }
+        }
+        Ok(None)
+    }
+
+    fn selects(&self) -> impl Iterator<Item = &Template> {
+        [&self.select].into_iter().chain(&self.select_scram)
+    }
+
     /// Reads the secrets back, since nothing else shows that the templates agree with each other.
     fn put(&self, db: &mut dyn Transaction, user: &User, secrets: &Secrets) -> Result<()> {
+        let select = || self.select.bind(Reading::Exact, user, "");
         // MySQL counts a row twice when an insert replaces it.
-        let (template, most) = match db.query(self.select.bind(user, ""))?.is_empty() {
+        let (template, most) = match db.query(select())?.rows.is_empty() {
             true => (self.insert.as_ref().ok_or_else(|| missing("an insert"))?, 2),
             false => (self.update.as_ref().ok_or_else(|| missing("an update"))?, 1),
         };
-        let changed = db.execute(template.bind(user, &row::encode(secrets)?))?;
-        let stored = only_row(&db.query(self.select.bind(user, ""))?, user);
+        let changed = db.execute(template.bind(Reading::Exact, user, &encode(secrets)?))?;
+        let stored = rows::secrets_in(&self.select, &db.query(select())?, user);
         if changed > most || stored?.as_ref() != Some(secrets) {
             return Err(invalid(format!(
                 "the templates do not write just the row that they read for {user:?}, or its \
@@ -76,24 +111,14 @@ impl Table {
     }
 }
 
-impl Layout for Table {
-    fn profile(&self) -> Profile {
-        Profile::new().expecting(&[Scheme::Plain])
-    }
-
-    fn find(&self, user: &User) -> Result<Option<Secrets>> {
-        self.read(user, |statement| self.engine.query(statement))
-    }
-}
-
-impl WritableStore for Table {
+impl WritableStore for ForeignTable {
     fn set(&self, user: &User, secrets: &Secrets) -> Result<()> {
         self.set_all(&mut [Ok((user.clone(), secrets.clone()))].into_iter())
     }
 
     fn replace(&self, user: &User, old: Option<&Secrets>, new: &Secrets) -> Result<bool> {
         let mut db = self.engine.begin(Isolation::Serializable)?;
-        if self.read(user, |statement| db.query(statement))?.as_ref() != old {
+        if self.find_in(&mut *db, user)?.as_ref() != old {
             return Ok(false);
         }
         self.put(&mut *db, user, new)?;
@@ -116,22 +141,6 @@ impl WritableStore for Table {
         }
         db.commit()
     }
-}
-
-/// A row with NULL is a user who is known and can't log in.
-fn only_row(rows: &[Row], user: &User) -> Result<Option<Secrets>> {
-    let parsed = match rows {
-        [] => return Ok(None),
-        [row] => match row.first() {
-            Some(Some(value)) => foreign::parse(value.expose()),
-            _ => Ok(Secrets::default()),
-        },
-        _ => {
-            let text = format!("the select template finds more than one row for {user:?}");
-            return Err(invalid(text));
-        }
-    };
-    Ok(Some(Secrets::or_locked(parsed, user)))
 }
 
 fn missing(which: &str) -> Error {

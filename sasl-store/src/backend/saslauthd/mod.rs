@@ -1,16 +1,18 @@
 //! A client for Cyrus SASL's saslauthd.
 
+mod authdaemond;
+mod socket;
+
 use std::borrow::Cow;
-use std::io::{self, Read, Write};
-use std::os::fd::OwnedFd;
-use std::os::unix::net::UnixStream;
-use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::io::{self, Read};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
-use sasl_core::task::unblock;
-use sasl_core::{Error, ErrorKind, Message, Result, User};
-use socket2::{Domain, SockAddr, Socket, Type};
+use sasl_core::{Message, Result, User};
 
+pub(crate) use self::authdaemond::Authdaemond;
 use crate::secret::Secrets;
 use crate::store::Store;
 use crate::store::attempt::{Attempt, Verdict};
@@ -18,6 +20,7 @@ use crate::store::profile::Profile;
 
 /// The longest field that saslauthd takes, in bytes.
 const MAX_FIELD: usize = 256;
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Has saslauthd check passwords, by PAM, the shadow file or whatever it was started with. It
 /// serves PLAIN and LOGIN only.
@@ -26,17 +29,15 @@ const MAX_FIELD: usize = 256;
 /// a wrong password, so put it last in a [`Chain`](crate::Chain).
 ///
 /// ```
-/// let users = sasl_store::Saslauthd::new("/run/saslauthd/mux");
+/// # mod saslkit { pub use sasl_store as store; }
+/// let users = saslkit::store::Saslauthd::new("/run/saslauthd/mux");
 /// ```
 #[derive(Clone, Debug)]
 pub struct Saslauthd {
     socket: PathBuf,
     timeout: Duration,
     splits_realms: bool,
-    /// False where the server's realm is only a stand-in for none.
-    pub(crate) sends_own_realm: bool,
-    /// What a refusal means to a chain.
-    pub(crate) refusal: Verdict,
+    pub(crate) convention: Convention,
 }
 
 impl Saslauthd {
@@ -44,10 +45,12 @@ impl Saslauthd {
     pub fn new(socket: impl Into<PathBuf>) -> Self {
         Self {
             socket: socket.into(),
-            timeout: Duration::from_secs(30),
+            timeout: TIMEOUT,
             splits_realms: false,
-            sends_own_realm: true,
-            refusal: Verdict::Refused,
+            convention: Convention {
+                realm_is_host: Arc::default(),
+                refusal: Verdict::Refused,
+            },
         }
     }
 
@@ -71,12 +74,14 @@ impl Saslauthd {
     /// Gives `None` if saslauthd would cut a field short.
     fn request(&self, attempt: &Attempt<'_>) -> Option<Message> {
         let user = attempt.user();
-        let is_own = user.name() == user.local_part();
-        let (login, realm) =
-            match (is_own && self.sends_own_realm) || (!is_own && self.splits_realms) {
-                true => (user.local_part(), user.realm().unwrap_or_default()),
-                false => (user.name(), ""),
-            };
+        let splits = match user.name() == user.local_part() {
+            true => self.convention.sends_own_realm(attempt),
+            false => self.splits_realms,
+        };
+        let (login, realm) = match splits {
+            true => (user.local_part(), user.realm().unwrap_or_default()),
+            false => (user.name(), ""),
+        };
         let address = attempt.peer_addr().map(|address| address.ip().to_string());
         let fields = [
             login.as_bytes(),
@@ -107,61 +112,45 @@ impl Store for Saslauthd {
 
     async fn verify(&self, attempt: &Attempt<'_>) -> Result<Verdict> {
         let Some(request) = self.request(attempt) else {
-            return Ok(self.refusal);
+            return Ok(self.convention.refusal);
         };
-        let (socket, limit, start) = (self.socket.clone(), self.timeout, Instant::now());
-        let time_left = move || match limit.saturating_sub(start.elapsed()) {
-            left if left < Duration::from_millis(1) => Err(io::ErrorKind::TimedOut.into()),
-            left => Ok(Some(left)),
-        };
-        let accepted = unblock(move || {
-            ask(&socket, &request, time_left).map_err(|cause| {
-                let text = format!("can't ask saslauthd at {}", socket.display());
-                let error = Error::new(ErrorKind::Temporary, text);
-                match cause.kind() {
-                    io::ErrorKind::WouldBlock => {
-                        error.with_cause(format!("no answer in {limit:?}"))
-                    }
-                    _ => error.with_cause(cause),
-                }
-            })
-        });
-        Ok(match accepted.await? {
-            true => Verdict::Accepted,
-            false => self.refusal,
-        })
+        let accepted = socket::ask("saslauthd", &self.socket, self.timeout, request, is_yes);
+        Ok(self.convention.verdict(accepted.await?))
     }
 }
 
-fn ask(
-    path: &Path,
-    request: &[u8],
-    time_left: impl Fn() -> io::Result<Option<Duration>>,
-) -> io::Result<bool> {
-    // Connecting waits while saslauthd's queue is full, and the standard library can't limit that.
-    let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    socket.set_write_timeout(time_left()?)?;
-    socket.connect(&SockAddr::unix(path)?)?;
-    let mut stream = UnixStream::from(OwnedFd::from(socket));
-    stream.write_all(request)?;
-
-    let mut read = |len: usize| {
-        let (mut bytes, mut filled) = (vec![0; len], 0);
-        while filled < len {
-            stream.set_read_timeout(time_left()?)?;
-            match stream.read(&mut bytes[filled..]) {
-                Ok(0) => return Err(io::Error::other("it hung up before the end of its reply")),
-                Ok(count) => filled += count,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(bytes)
-    };
-    let length = read(2)?;
-    match read(u16::from_be_bytes([length[0], length[1]]).into())?[..] {
+fn is_yes(reply: &mut dyn Read) -> io::Result<bool> {
+    let mut length = [0; 2];
+    reply.read_exact(&mut length)?;
+    let mut text = vec![0; u16::from_be_bytes(length).into()];
+    reply.read_exact(&mut text)?;
+    match text[..] {
         [b'O', b'K'] | [b'O', b'K', b' ' | 0, ..] => Ok(true),
         [b'N', b'O', ..] => Ok(false),
         _ => Err(io::Error::other("its reply is neither OK nor NO")),
+    }
+}
+
+/// What an `APP.conf` changes in how a daemon is asked.
+#[derive(Clone, Debug)]
+pub(crate) struct Convention {
+    /// Set if the server's realm is its host's name, standing in for none.
+    pub(crate) realm_is_host: Arc<AtomicBool>,
+    /// What a refusal means to a chain.
+    pub(crate) refusal: Verdict,
+}
+
+impl Convention {
+    /// A realm that the client typed is always sent: `bob@host` may be another account than `bob`.
+    fn sends_own_realm(&self, attempt: &Attempt<'_>) -> bool {
+        !self.realm_is_host.load(Ordering::Relaxed) || attempt.query.is_realm_typed()
+    }
+
+    fn verdict(&self, is_accepted: bool) -> Verdict {
+        if is_accepted {
+            Verdict::Accepted
+        } else {
+            self.refusal
+        }
     }
 }

@@ -1,0 +1,85 @@
+//! A client for Courier's authdaemond, which an `APP.conf` may name in place of saslauthd.
+
+use std::borrow::Cow;
+use std::io::{self, Read};
+use std::path::PathBuf;
+
+use sasl_core::{Message, Result, User};
+use zeroize::Zeroizing;
+
+use super::{Convention, TIMEOUT, socket};
+use crate::secret::Secrets;
+use crate::store::Store;
+use crate::store::attempt::{Attempt, Verdict};
+use crate::store::profile::Profile;
+
+/// The longest request or reply, in bytes.
+const MAX_LEN: usize = 8000;
+
+pub(crate) struct Authdaemond {
+    pub(crate) socket: PathBuf,
+    pub(crate) convention: Convention,
+}
+
+impl Authdaemond {
+    /// Gives `None` for a field that would not stay one line, as nothing can be escaped.
+    fn request(&self, attempt: &Attempt<'_>) -> Option<Message> {
+        let name = match self.convention.sends_own_realm(attempt) {
+            true => attempt.user().qualified_name(),
+            false => attempt.user().name(),
+        };
+        let [service, name] = [attempt.service(), name].map(str::as_bytes);
+        let password = attempt.password().expose();
+        let fields = [service, b"login", name, password];
+        let len: usize = fields.iter().map(|field| field.len() + 1).sum();
+        let breaks = |field: &&[u8]| field.iter().any(|byte| matches!(byte, b'\n' | b'\r' | 0));
+        if len > MAX_LEN || fields.iter().any(breaks) {
+            return None;
+        }
+        let head = format!("AUTH {len}\n");
+        Some(Message::concat(&[
+            head.as_bytes(),
+            service,
+            b"\nlogin\n",
+            name,
+            b"\n",
+            password,
+            b"\n\n",
+        ]))
+    }
+}
+
+impl Store for Authdaemond {
+    fn profile(&self) -> Profile {
+        Profile::new()
+    }
+
+    async fn lookup(&self, _: &User) -> Result<Option<Cow<'_, Secrets>>> {
+        Ok(None)
+    }
+
+    async fn verify(&self, attempt: &Attempt<'_>) -> Result<Verdict> {
+        let Some(request) = self.request(attempt) else {
+            return Ok(self.convention.refusal);
+        };
+        let accepted = socket::ask("authdaemond", &self.socket, TIMEOUT, request, is_yes);
+        Ok(self.convention.verdict(accepted.await?))
+    }
+}
+
+/// A yes is the account's fields, its password among them, and then a line with a full stop.
+fn is_yes(reply: &mut dyn Read) -> io::Result<bool> {
+    let (mut bytes, mut len) = (Zeroizing::new([0; MAX_LEN]), 0);
+    while len < MAX_LEN {
+        reply.read_exact(&mut bytes[len..=len])?;
+        len += 1;
+        match bytes[..len] {
+            [b'.', b'\n'] | [.., b'\n', b'.', b'\n'] => return Ok(true),
+            [b'F', b'A', b'I', b'L', b'\n'] | [.., b'\n', b'F', b'A', b'I', b'L', b'\n'] => {
+                return Ok(false);
+            }
+            _ => {}
+        }
+    }
+    Err(io::Error::other("its reply is too long"))
+}

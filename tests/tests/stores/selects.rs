@@ -1,0 +1,192 @@
+//! What a select may and may not let in. The checks here serve every engine.
+
+use std::time::Duration;
+
+use saslkit::Server;
+use saslkit::store::{Chain, Network, Secrets, Sql};
+
+use crate::login::*;
+
+/// Ann is banned under another spelling, and Bob is not. Names have the type `name_type`.
+pub fn tables(name_type: &str) -> String {
+    format!(
+        "CREATE TABLE box (address {name_type}, pw VARCHAR(99), quota INTEGER);
+         INSERT INTO box VALUES ('ann@example.org', 'pencil', 5), ('bob@example.org', 'pencil', 5),
+             ('cy@example.org', '*', 5);
+         CREATE TABLE ban (address {name_type});
+         INSERT INTO ban VALUES ('Ann@Example.org');
+         CREATE TABLE props (name {name_type}, property VARCHAR(99), val VARCHAR(99));
+         INSERT INTO props VALUES ('bob', 'userPassword', 'pencil'), ('bob', 'userPassword', 'pen');"
+    )
+}
+
+fn open(url: &str, select: &str) -> Sql {
+    let store = Sql::builder(url).select(select).open();
+    store.unwrap_or_else(|error| panic!("{select}: {error}"))
+}
+
+/// The select's store, and then one that would let everyone in.
+fn with_fallback(url: &str, select: &str) -> Server {
+    let everyone = ["ann", "CY", "dee"].map(|name| (name, Secrets::password("pencil")));
+    server(Chain::new().with(open(url, select)).with(memory(everyone)))
+}
+
+/// Checks [`tables`] whose names ignore letter case.
+pub fn check_ban_lists(url: &str) {
+    let own = "FROM box WHERE address = '%u@%r'";
+    let banned = "SELECT 1 FROM ban WHERE address = '%u@%r'";
+    let joined = match url.starts_with("sqlite") {
+        true => "'%u' || '@' || '%r'",
+        false => "CONCAT('%u', '@', '%r')",
+    };
+    let mut selects = vec![
+        format!("SELECT pw {own} AND NOT EXISTS ({banned})"),
+        format!("SELECT pw {own} AND '%u@%r' NOT IN (SELECT address FROM ban)"),
+        format!(
+            "SELECT pw {own} AND (SELECT count(*) FROM ban WHERE address IN ('%u', '%u@%r')) = 0"
+        ),
+        format!("SELECT pw {own} AND (SELECT count(*) FROM ban WHERE address <> '%u@%r') = 1"),
+        format!("SELECT pw {own} AND NOT ('%u@%r' = (SELECT address FROM ban))"),
+        format!("SELECT CASE WHEN EXISTS ({banned}) THEN 'banned' ELSE pw END {own}"),
+        format!("SELECT 'banned' AS pw FROM ban WHERE address = '%u@%r' UNION ALL SELECT pw {own}"),
+        format!("SELECT pw {own} EXCEPT SELECT pw FROM box, ban WHERE ban.address = '%u@%r'"),
+        format!("SELECT pw FROM box WHERE address = {joined} AND NOT EXISTS ({banned})"),
+        format!("SELECT pw FROM box WHERE address IN ('%u', '%u@%r') AND NOT EXISTS ({banned})"),
+        "SELECT pw FROM box LEFT JOIN ban ON ban.address = '%u@%r' \
+         WHERE box.address = '%u@%r' AND ban.address IS NULL"
+            .into(),
+    ];
+    // SQLite compares by the left side's collation here, so its own reading finds no ban.
+    if url.starts_with("sqlite") {
+        selects.remove(4);
+    }
+    for select in selects {
+        let server = with_fallback(url, &select);
+        let plain = |name| login(&server, "PLAIN", name, "pencil");
+        assert_eq!(plain("ann"), REFUSED, "{select}");
+        assert_eq!(
+            login(&server, "CRAM-MD5", "ann", "pencil"),
+            REFUSED,
+            "{select}"
+        );
+        assert_eq!(plain("BOB"), REFUSED, "{select}");
+        // PostgreSQL itself compares citext exactly with what CONCAT gives.
+        if !select.contains("CONCAT") {
+            assert_eq!(
+                plain("CY"),
+                REFUSED,
+                "no spelling gets round a lock: {select}"
+            );
+        }
+        assert_eq!(plain("bob"), granted("bob"), "{select}");
+        assert_eq!(plain("dee"), granted("dee"), "{select}");
+    }
+}
+
+/// Checks selects of several columns from [`tables`].
+pub fn check_columns(url: &str) {
+    let of = |columns: &str| {
+        server(open(
+            url,
+            &format!("SELECT {columns} FROM box WHERE address = '%u@%r'"),
+        ))
+    };
+    for columns in [
+        "address, pw",
+        "quota, address AS name, pw AS password",
+        "*",
+        "pw, NULL AS nologin",
+    ] {
+        let server = of(columns);
+        assert_password(&server, &["PLAIN"], "bob", "pencil");
+        assert_eq!(
+            login(&server, "PLAIN", "bob", "bob@example.org"),
+            REFUSED,
+            "{columns}"
+        );
+    }
+    for (columns, cause) in [
+        ("address, pw AS x", "AS password"),
+        ("pw, 'y' AS nologin", "nologin"),
+    ] {
+        let server = of(columns);
+        for password in ["pencil", "bob@example.org"] {
+            let log = warnings(|| assert_eq!(login(&server, "PLAIN", "bob", password), REFUSED));
+            assert!(log.contains(cause), "{log}");
+        }
+    }
+    let quoted = Sql::builder(url).select("SELECT '%p' FROM box WHERE address = '%u@%r'");
+    assert!(
+        quoted
+            .open()
+            .unwrap_err()
+            .to_string()
+            .contains("everyone's password")
+    );
+}
+
+/// Checks selects of several rows from [`tables`].
+pub fn check_rows(url: &str) {
+    let select = "SELECT val FROM props WHERE name = '%u' AND property = '%p' AND val LIKE 'p%e%'";
+    let several = server(open(url, select));
+    for password in ["pencil", "pen"] {
+        assert_password(&several, &["PLAIN"], "bob", password);
+    }
+    let flood = select.replace("FROM props", "FROM props, box a, box b, box c, box d");
+    let flooded = server(open(url, &flood));
+    assert_eq!(login(&flooded, "PLAIN", "bob", "pencil"), UNAVAILABLE);
+    assert_eq!(login(&flooded, "PLAIN", "ghost", "pencil"), REFUSED);
+}
+
+fn sqlite_url(folder: &Folder) -> String {
+    let db = rusqlite::Connection::open(folder.path("mail.db")).unwrap();
+    db.execute_batch(&tables("TEXT COLLATE NOCASE")).unwrap();
+    format!("sqlite:{}", folder.path("mail.db").display())
+}
+
+#[test]
+fn a_ban_list_holds_in_sqlite() {
+    check_ban_lists(&sqlite_url(&Folder::new()));
+}
+
+#[test]
+fn only_the_password_column_is_the_password_in_sqlite() {
+    check_columns(&sqlite_url(&Folder::new()));
+}
+
+#[test]
+fn each_value_of_a_property_counts_up_to_a_limit_in_sqlite() {
+    check_rows(&sqlite_url(&Folder::new()));
+}
+
+#[test]
+fn a_mistyped_column_in_double_quotes_is_not_the_password() {
+    let folder = Folder::new();
+    let url = sqlite_url(&folder);
+    let of = |column| {
+        server(open(
+            &url,
+            &format!("SELECT \"{column}\" FROM box WHERE address = '%u@%r'"),
+        ))
+    };
+    assert_password(&of("pw"), &["PLAIN"], "bob", "pencil");
+    assert_eq!(
+        login(&of("password"), "PLAIN", "bob", "password"),
+        UNAVAILABLE
+    );
+}
+
+#[test]
+fn an_endless_select_is_stopped() {
+    let folder = Folder::new();
+    let select = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) \
+                  SELECT i FROM n WHERE i = '%u'";
+    let network = Network::new().query_timeout(Duration::from_millis(100));
+    let store = Sql::builder(&sqlite_url(&folder))
+        .select(select)
+        .network(network);
+    assert_eq!(
+        login(&server(store.open().unwrap()), "PLAIN", "bob", "pencil"),
+        UNAVAILABLE
+    );
+}
