@@ -143,7 +143,24 @@ def sasldb():
         path.unlink()
 
 
-for target in [messages, protocols, secrets, config, sasldb]:
+def dovecot():
+    for minor, (name, (_, responses, _)) in enumerate(EXCHANGES.items()):
+        first, *rest = map(b64encode, responses)
+        yield b"\7" + b"".join([
+            b"VERSION\t1\t%d\nCPID\t9\n" % (minor % 3),
+            b"AUTH\t1\t" + name + b"\tservice=smtp\tsecured\tlip=::1\trip=192.0.2.1\tresp=" + first + b"\n",
+            *(b"CONT\t1\t" + response + b"\n" for response in rest),
+            b"CANCEL\t1\n",
+        ])
+
+
+def saslauthd():
+    fields = [b"ann", b"guess", b"smtp", b"example.org", b"192.0.2.1;25"]
+    for count in [4, 5]:
+        yield b"\3" + b"".join(len(field).to_bytes(2, "big") + field for field in fields[:count])
+
+
+for target in [dovecot, saslauthd, messages, protocols, secrets, config, sasldb]:
     folder = pathlib.Path(sys.argv[1], target.__name__)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):
