@@ -1,5 +1,7 @@
 //! What the test suites share.
 
+#[cfg(unix)]
+pub mod auth_sockets;
 pub mod conformance;
 pub mod exchange;
 pub mod ldap_server;

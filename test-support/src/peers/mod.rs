@@ -33,6 +33,7 @@ mod saslauthd;
 mod sasldb;
 pub mod slapd;
 pub mod sql_server;
+mod syslog;
 mod unpacked;
 mod users;
 
@@ -50,5 +51,6 @@ pub use samba::Samba;
 pub use saslauthd::Saslauthd;
 pub use slapd::Slapd;
 pub use sql_server::SqlServer;
+pub use syslog::Syslog;
 pub use unpacked::{Env, PEER_ACCOUNT, Unpacked, with_mounts};
 pub use users::{ADMIN, ANN, USERS, User, ZOE};
