@@ -160,7 +160,15 @@ def saslauthd():
         yield b"\3" + b"".join(len(field).to_bytes(2, "big") + field for field in fields[:count])
 
 
-for target in [dovecot, saslauthd, messages, protocols, secrets, config, sasldb]:
+def kerberos():
+    proposal = bytes.fromhex("601b06062b0601050502a011300fa00d300b06092a864886f712010202")
+    reply = bytes.fromhex("a1143012a0030a0100a10b06092a864886f712010202")
+    for choice in range(8):
+        yield bytes([choice, 1]) + bytes(400)
+        yield bytes([choice, 0]) + proposal + b"\xff\xff" + reply
+
+
+for target in [dovecot, saslauthd, kerberos, messages, protocols, secrets, config, sasldb]:
     folder = pathlib.Path(sys.argv[1], target.__name__)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):

@@ -2,24 +2,41 @@
 
 use sasl_core::mechanism::ServerContext;
 use sasl_core::task::unblock;
-use sasl_core::{ChannelBinding, Error, ErrorKind, Message, Result};
+use sasl_core::{ChannelBinding, Error, ErrorKind, Message, Result, Secret};
 
 use crate::credentials::Credentials;
-use crate::gss::{Accepted, Context, Cred, Fault, Flags, Mech, Name, Status};
+use crate::gss::{self, Accepted, Context, Cred, Fault, Flags, Mech, Name, Status};
 use crate::keytab::{Keytab, UseKeytab};
+
+/// What a client's channel binding is compared with. A client that sends none passes all three.
+#[derive(Debug)]
+pub(crate) enum ExpectedBinding {
+    Data(Vec<u8>),
+    /// The channel has no binding, so a client that sends one was talking to someone else.
+    NoneMatches,
+    /// The policy has disabled binding.
+    Unchecked,
+}
 
 /// A context, from the client's first token until its principal has been judged.
 #[derive(Debug)]
 pub(crate) struct Acceptor {
+    keytab: Keytab,
+    mech: Mech,
+    service: String,
+    binding: ExpectedBinding,
     context: Context,
     cred: Cred,
-    binding: Option<Vec<u8>>,
+    /// Whether `cred` has the keys of the server's own host, rather than those of every host.
+    is_for_own_host: bool,
+    /// The first token, while SPNEGO waits for another.
+    first_token: Option<Vec<u8>>,
     delegated: Option<Credentials>,
 }
 
 /// A client that has shown a good ticket for this server.
 #[derive(Debug)]
-pub(crate) struct Proved {
+pub(crate) struct VerifiedClient {
     pub(crate) principal: String,
     pub(crate) context: Context,
 }
@@ -29,7 +46,7 @@ impl Acceptor {
     pub(crate) async fn start(
         cx: &ServerContext<'_>,
         mech: Mech,
-        binding: Option<Vec<u8>>,
+        binding: ExpectedBinding,
         input: &[u8],
     ) -> Result<(Self, Message)> {
         if input.is_empty() {
@@ -42,18 +59,23 @@ impl Acceptor {
         unblock(move || {
             // Our own name goes first. Under the service's name alone, MIT credits the ticket to
             // the first host whose key fits, and in Active Directory all of an account's do.
-            if let Ok(mut acceptor) = Self::new(&keytab, mech, &own_name, binding.clone()) {
-                match acceptor.accept(&input) {
-                    Err(error) if may_be_for_alias(&error) => {}
-                    outcome => return Ok((acceptor, outcome?)),
-                }
-            }
-            let mut acceptor = Self::new(&keytab, mech, &service, binding).map_err(|status| {
-                let keytab = keytab.describe();
-                let text = format!("{keytab} has no readable key for the service {service}");
-                Error::new(ErrorKind::Temporary, text).with_cause(status)
-            })?;
-            let token = acceptor.accept(&input)?;
+            let (cred, is_for_own_host) = match keys(&keytab, mech, &own_name) {
+                Ok(cred) => (cred, true),
+                Err(_) => (keys(&keytab, mech, &service)?, false),
+            };
+            let mut acceptor = Self {
+                keytab,
+                mech,
+                service,
+                binding,
+                context: Context::new(),
+                cred,
+                is_for_own_host,
+                first_token: None,
+                delegated: None,
+            };
+            let token = acceptor.accept_for_any_host(&input)?;
+            acceptor.first_token = (!acceptor.is_established()).then_some(input);
             Ok((acceptor, token))
         })
         .await
@@ -62,7 +84,7 @@ impl Acceptor {
     /// Takes a later token.
     pub(crate) async fn step(mut self, input: &[u8]) -> Result<(Self, Message)> {
         let input = input.to_vec();
-        unblock(move || self.accept(&input).map(|token| (self, token))).await
+        unblock(move || self.accept_for_any_host(&input).map(|token| (self, token))).await
     }
 
     pub(crate) fn is_established(&self) -> bool {
@@ -75,12 +97,10 @@ impl Acceptor {
         self,
         cx: &mut ServerContext<'_>,
         binding: Option<ChannelBinding>,
-    ) -> Result<Proved> {
+    ) -> Result<VerifiedClient> {
         let context = self.context;
-        if !context.is_kerberos() {
-            return Err(Error::bad_credentials("the client did not use Kerberos"));
-        }
-        let (principal, target) = context.principals().map_err(refuse)?;
+        let principal = client_principal(&context)?;
+        let (_, target) = context.principals().map_err(refuse)?;
         if !is_own_service(cx, &target) {
             return Err(Error::bad_credentials(format!(
                 "the ticket is for {target:?}, not for {}/{}; if that is this server too, add it \
@@ -89,50 +109,79 @@ impl Acceptor {
                 cx.host()
             )));
         }
-        // RFC 8062 section 3.
-        if context.has(Flags::ANONYMOUS) || principal.starts_with("WELLKNOWN/ANONYMOUS@") {
-            return Err(Error::bad_credentials("the ticket is anonymous"));
-        }
         if let Some(binding) = binding.filter(|_| context.has(Flags::CHANNEL_BOUND)) {
             cx.set_channel_binding(binding);
         }
         if let Some(delegated) = self.delegated {
             cx.set_extension(delegated);
         }
-        Ok(Proved { principal, context })
+        Ok(VerifiedClient { principal, context })
     }
 
-    fn new(
-        keytab: &Keytab,
-        mech: Mech,
-        name: &str,
-        binding: Option<Vec<u8>>,
-    ) -> Result<Self, Status> {
-        Ok(Self {
-            context: Context::new(),
-            cred: keytab.keys(mech, Some(&Name::service(name)?))?,
-            binding,
-            delegated: None,
-        })
+    /// If the own host's keys do not fit, starts again with those of every host, for an alias.
+    fn accept_for_any_host(&mut self, input: &[u8]) -> Result<Message> {
+        let error = match self.accept(input) {
+            Err(error) if self.is_for_own_host && may_be_for_alias(&error) => error,
+            outcome => return outcome,
+        };
+        self.cred = keys(&self.keytab, self.mech, &self.service)?;
+        (self.context, self.is_for_own_host) = (Context::new(), false);
+        // SPNEGO's first token may only have proposed mechanisms. The reply is as it was before.
+        if let Some(first) = self.first_token.take() {
+            self.accept(&first).map_err(|_| error)?;
+        }
+        self.accept(input)
     }
 
     fn accept(&mut self, input: &[u8]) -> Result<Message> {
-        let binding = self.binding.as_deref();
-        let accepted = self.context.accept(&self.cred, binding, input);
+        let binding = match &self.binding {
+            ExpectedBinding::Data(data) => Some(data.clone()),
+            ExpectedBinding::Unchecked => None,
+            // Given any binding, MIT also refuses an unbound client that says that it could bind.
+            ExpectedBinding::NoneMatches if gss::is_unbound(input, self.keytab.name()) => None,
+            // Given none, MIT would ignore the client's.
+            ExpectedBinding::NoneMatches => Some(Secret::random(32)?.expose().to_vec()),
+        };
+        let accepted = self.context.accept(&self.cred, binding.as_deref(), input);
         let Accepted { token, delegated } = accepted.map_err(refuse)?;
         if let Some(cred) = delegated {
-            self.delegated = Some(Credentials::delegated(&cred)?);
+            self.delegated = Some(Credentials::copied_from(&cred, |status| {
+                let text = "can't keep the delegated ticket";
+                Error::new(ErrorKind::Temporary, text).with_cause(status)
+            })?);
         }
         Ok(token)
     }
 }
 
+/// The client of an acceptor's context, which must be established by Kerberos and not anonymous.
+pub(crate) fn client_principal(context: &Context) -> Result<String> {
+    if !context.is_kerberos() {
+        return Err(Error::bad_credentials("the client did not use Kerberos"));
+    }
+    let (principal, _) = context.principals().map_err(refuse)?;
+    // RFC 8062 section 3.
+    if context.has(Flags::ANONYMOUS) || principal.starts_with("WELLKNOWN/ANONYMOUS@") {
+        return Err(Error::bad_credentials("the ticket is anonymous"));
+    }
+    Ok(principal)
+}
+
+/// The keys of `service@host`, or of `service` on every host.
+fn keys(keytab: &Keytab, mech: Mech, name: &str) -> Result<Cred> {
+    let cred = Name::service(name).and_then(|name| keytab.keys(mech, Some(&name)));
+    cred.map_err(|status| {
+        let keytab = keytab.describe();
+        let text = format!("{keytab} has no readable key for the service {name}");
+        Error::new(ErrorKind::Temporary, text).with_cause(status)
+    })
+}
+
 /// Whether the ticket may have failed for want of the right key. After any later failure it is in
 /// the replay cache, and a second try would hide the cause.
 fn may_be_for_alias(error: &Error) -> bool {
-    let fault = error.find_cause::<Status>().map(Status::fault);
     matches!(
-        fault,
+        Fault::behind(error),
         Some(Fault::WrongKey | Fault::WrongPassword | Fault::Other)
     )
 }
@@ -142,7 +191,7 @@ fn may_be_for_alias(error: &Error) -> bool {
 fn is_own_service(cx: &ServerContext<'_>, principal: &str) -> bool {
     let parts = principal.split_once('@');
     let parts = parts.and_then(|(name, _realm)| name.split_once('/'));
-    parts.is_some_and(|(service, host)| service == cx.service() && cx.is_own_host(host))
+    parts.is_some_and(|(service, host)| service == cx.service() && cx.is_own_host_strictly(host))
 }
 
 fn refuse(status: Status) -> Error {
@@ -150,7 +199,7 @@ fn refuse(status: Status) -> Error {
         Fault::BadBinding => (
             ErrorKind::ChannelBinding,
             "the client's channel binding is not this connection's: someone may be relaying \
-             the login",
+             the login, or a proxy ends TLS",
         ),
         Fault::BadToken => (ErrorKind::Malformed, "the token is not Kerberos"),
         Fault::File => (

@@ -9,7 +9,7 @@ use crate::credentials::UseCredentials;
 use crate::gss::{self, Context, Flags, Mech};
 use crate::initiator::{Initiator, Request};
 use crate::layer::{self, MAX_SSF, Protection};
-use crate::message::Terms;
+use crate::message::LayerMessage;
 use crate::{Gs2Krb5, GssSpnego, Gssapi, binding};
 
 /// What a client waits for.
@@ -164,7 +164,7 @@ fn request(cx: &mut ClientContext<'_>, mech: Mech, protection: Protection) -> Re
 }
 
 fn choose_layer(cx: &mut ClientContext<'_>, mut context: Context, input: &[u8]) -> Result<Message> {
-    let offer = Terms::unwrap(&mut context, input, ErrorKind::ServerNotVerified)?;
+    let offer = LayerMessage::unwrap(&mut context, input, ErrorKind::ServerNotVerified)?;
     if !offer.authzid.is_empty() {
         return Err(Error::malformed("the offer of layers is not 4 bytes long"));
     }
@@ -183,7 +183,7 @@ fn choose_layer(cx: &mut ClientContext<'_>, mut context: Context, input: &[u8]) 
         Error::new(ErrorKind::TooWeak, text)
     })?;
 
-    let choice = Terms {
+    let choice = LayerMessage {
         layers: vec![chosen],
         buffer: cx.limits().frame_len(),
         authzid: cx.authzid().unwrap_or_default().to_owned(),

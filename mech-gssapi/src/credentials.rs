@@ -1,15 +1,13 @@
 //! Where a client's tickets come from.
 
 use std::ffi::{CStr, CString, OsStr, OsString};
-use std::fmt;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant, SystemTime};
+use std::sync::Arc;
 
 use sasl_core::{Error, ErrorKind, Query, Result, Secret};
 
-use crate::gss::{Cred, Fault, MemoryCache, Name, Status};
-use crate::keytab::keytab_name;
+use crate::account::{Account, Key};
+use crate::gss::{Cred, MemoryCache, Status};
 
 /// Asks a client for its Kerberos [`Credentials`]. Until it is answered, no Kerberos mechanism is
 /// picked.
@@ -29,15 +27,16 @@ impl Query for UseCredentials {
 ///
 /// Nothing is read, and the KDC is not asked, until a login needs a ticket. Tickets got with a
 /// password or a keytab stay in this process's memory. Clones share them, and they are replaced
-/// halfway through their life.
+/// halfway through their life. If the KDC can't be reached then, they serve until they expire.
 ///
 /// A server gets the credentials that a client [delegated](Self::with_delegation) from
 /// [`Properties::extension`](sasl_core::Properties::extension), and can log in elsewhere as that
 /// client until they expire:
 ///
 /// ```
-/// use mech_gssapi::{Credentials, Gssapi, UseCredentials};
-/// use sasl_core::{Client, Registry, Result, Session};
+/// # mod saslkit { pub use sasl_core::*; pub use mech_gssapi as gssapi; }
+/// use saslkit::gssapi::{Credentials, Gssapi, UseCredentials};
+/// use saslkit::{Client, Registry, Result, Session};
 ///
 /// fn on_behalf_of(login: &dyn Session) -> Option<Result<Client>> {
 ///     let delegated = login.properties().extension::<Credentials>()?;
@@ -48,7 +47,14 @@ impl Query for UseCredentials {
 #[derive(Clone, Debug)]
 pub struct Credentials {
     source: Arc<Source>,
-    delegate: bool,
+    pub(crate) delegation: Delegation,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Delegation {
+    Never,
+    IfForwardable,
+    Required,
 }
 
 impl Credentials {
@@ -81,35 +87,33 @@ impl Credentials {
     /// until the ticket expires. The ticket must be forwardable, or the mechanism does not start.
     #[must_use]
     pub fn with_delegation(mut self) -> Self {
-        self.delegate = true;
+        self.delegation = Delegation::Required;
+        self
+    }
+
+    /// Like [`with_delegation`](Self::with_delegation), but a ticket that is not forwardable logs
+    /// in without being handed over.
+    #[must_use]
+    pub fn with_optional_delegation(mut self) -> Self {
+        self.delegation = Delegation::IfForwardable;
         self
     }
 
     fn account(principal: String, key: Key) -> Self {
-        Self::from_source(Source::Account(Account {
-            principal,
-            key,
-            last: Mutex::new(None),
-        }))
+        Self::from_source(Source::Account(Account::new(principal, key)))
     }
 
     fn from_source(source: Source) -> Self {
         Self {
             source: Arc::new(source),
-            delegate: false,
+            delegation: Delegation::Never,
         }
     }
 
-    pub(crate) fn delegated(cred: &Cred) -> Result<Self> {
+    pub(crate) fn copied_from(cred: &Cred, explain: fn(Status) -> Error) -> Result<Self> {
         let cache = MemoryCache::new()?;
-        cred.store(&cache).map_err(|status| {
-            Error::new(ErrorKind::Temporary, "can't keep the delegated ticket").with_cause(status)
-        })?;
-        Ok(Self::from_source(Source::Delegated(Arc::new(cache))))
-    }
-
-    pub(crate) fn delegates(&self) -> bool {
-        self.delegate
+        cred.store(&cache).map_err(explain)?;
+        Ok(Self::from_source(Source::Copied(Arc::new(cache))))
     }
 
     /// The cache to take tickets from. This may wait for the KDC.
@@ -121,9 +125,17 @@ impl Credentials {
                     Error::new(ErrorKind::Config, format!("the cache {name:?} has a NUL"))
                 })?)
             }
-            Source::Account(account) => Cache::Memory(account.tickets()?),
-            Source::Delegated(cache) => Cache::Memory(Arc::clone(cache)),
+            Source::Account(account) => Cache::Memory(account.cache()?),
+            Source::Copied(cache) => Cache::Memory(Arc::clone(cache)),
         })
+    }
+
+    /// The cache that [`open`](Self::open) gave before the last renewal, until it expires.
+    pub(crate) fn previous(&self) -> Option<Cache> {
+        match &*self.source {
+            Source::Account(account) => account.previous_cache().map(Cache::Memory),
+            _ => None,
+        }
     }
 }
 
@@ -149,91 +161,6 @@ enum Source {
     DefaultCache,
     Cache(OsString),
     Account(Account),
-    Delegated(Arc<MemoryCache>),
-}
-
-/// A principal whose long-term key we have.
-struct Account {
-    principal: String,
-    key: Key,
-    last: Mutex<Option<Attempt>>,
-}
-
-/// How a login to the KDC ended.
-enum Attempt {
-    /// The tickets, and when to replace them.
-    Granted(Arc<MemoryCache>, SystemTime),
-    /// Why it failed, and when.
-    Failed(Error, Instant),
-}
-
-#[derive(Debug)]
-enum Key {
-    Keytab(PathBuf),
-    Password(Secret),
-}
-
-impl Account {
-    fn tickets(&self) -> Result<Arc<MemoryCache>> {
-        let asked = Instant::now();
-        // Held during the wait, so that a burst of logins asks the KDC once.
-        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
-        let now = SystemTime::now();
-        match &*last {
-            Some(Attempt::Granted(cache, stale)) if now < *stale => return Ok(Arc::clone(cache)),
-            // Otherwise each in the queue would sit out a time-out of its own, or count towards
-            // locking the account.
-            Some(Attempt::Failed(error, ended)) if asked < *ended => return Err(error.clone()),
-            _ => {}
-        }
-        let cache = Arc::new(MemoryCache::new()?);
-        let lifetime = self.log_in(&cache);
-        *last = Some(match &lifetime {
-            Ok(lifetime) => Attempt::Granted(Arc::clone(&cache), now + *lifetime / 2),
-            Err(error) => Attempt::Failed(error.clone(), Instant::now()),
-        });
-        lifetime.map(|_| cache)
-    }
-
-    fn log_in(&self, cache: &MemoryCache) -> Result<Duration> {
-        let principal = Name::principal(&self.principal).map_err(|it| self.explain(it))?;
-        let lifetime = match &self.key {
-            Key::Password(password) => Cred::log_in_with_password(&principal, password, cache),
-            Key::Keytab(path) => {
-                let keytab = keytab_name(path, ErrorKind::NoCredentials)?;
-                Cred::log_in_with_keytab(&principal, &keytab, cache)
-            }
-        };
-        lifetime.map_err(|status| self.explain(status))
-    }
-
-    fn explain(&self, status: Status) -> Error {
-        let principal = &self.principal;
-        let error = match (&self.key, status.fault()) {
-            (Key::Password(_), Fault::WrongPassword) => {
-                Error::bad_credentials(format!("wrong password for {principal:?}"))
-            }
-            (Key::Keytab(path), Fault::WrongPassword) => Error::bad_credentials(format!(
-                "the key of {principal:?} in {path:?} is wrong or out of date"
-            )),
-            (Key::Keytab(path), Fault::NoTicket) => {
-                let text = format!("the keytab {path:?} has no key for {principal:?}");
-                return Error::new(ErrorKind::NoCredentials, text);
-            }
-            _ => Error::new(
-                ErrorKind::NoCredentials,
-                format!("can't log in to the KDC as {principal:?}"),
-            ),
-        };
-        error.with_cause(status)
-    }
-}
-
-impl fmt::Debug for Account {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Account")
-            .field("principal", &self.principal)
-            .field("key", &self.key)
-            .finish_non_exhaustive()
-    }
+    /// Tickets that were delegated, or taken from the application's handle.
+    Copied(Arc<MemoryCache>),
 }

@@ -4,8 +4,8 @@ use sasl_core::mechanism::ClientContext;
 use sasl_core::task::unblock;
 use sasl_core::{Error, ErrorKind, Message, Result};
 
-use crate::credentials::{Cache, Credentials, UseCredentials};
-use crate::gss::{Context, Cred, Flags, Mech, Name, Status};
+use crate::credentials::{Cache, Credentials, Delegation, UseCredentials};
+use crate::gss::{Context, Cred, Fault, Flags, Mech, Name, Status};
 
 /// A context that waits for the server's next token.
 #[derive(Debug)]
@@ -19,7 +19,7 @@ pub(crate) struct Initiator {
 }
 
 /// What a mechanism wants of a context, beside mutual authentication.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Request {
     pub(crate) mech: Mech,
     pub(crate) flags: Flags,
@@ -31,7 +31,17 @@ impl Initiator {
     pub(crate) async fn start(cx: &ClientContext<'_>, request: Request) -> Result<(Self, Message)> {
         let credentials = cx.ask(UseCredentials).await?;
         let (service, host) = (cx.service().to_owned(), cx.host().to_owned());
-        unblock(move || Self::get_ticket(&credentials, &service, &host, request)).await
+        unblock(move || {
+            let from =
+                |cache| Self::get_ticket(&credentials, cache, &service, &host, request.clone());
+            from(credentials.open()?).or_else(|error| match credentials.previous() {
+                Some(cache) if Fault::behind(&error) == Some(Fault::NoKdc) => {
+                    from(cache).map_err(|_| error)
+                }
+                _ => Err(error),
+            })
+        })
+        .await
     }
 
     /// Takes the server's token, and gives the one to send back, which may be empty.
@@ -64,6 +74,7 @@ impl Initiator {
 
     fn get_ticket(
         credentials: &Credentials,
+        cache: Cache,
         service: &str,
         host: &str,
         mut request: Request,
@@ -73,10 +84,9 @@ impl Initiator {
             Error::new(ErrorKind::NoCredentials, text).with_cause(status)
         };
         request.flags = request.flags | Flags::MUTUAL | Flags::REPLAY | Flags::SEQUENCE;
-        if credentials.delegates() {
+        if credentials.delegation != Delegation::Never {
             request.flags = request.flags | Flags::DELEGATION;
         }
-        let cache = credentials.open()?;
         let target = Name::service(&format!("{service}@{host}")).map_err(no_ticket)?;
         let begin = |request: &Request| -> Result<_, Status> {
             let (cred, mut context) =
@@ -89,7 +99,7 @@ impl Initiator {
         // and leaves its ticket in the cache.
         let wanted = std::mem::replace(&mut request.mech, Mech::Kerberos);
         let (mut cred, mut context, mut token) = begin(&request).map_err(no_ticket)?;
-        if credentials.delegates() && !context.has(Flags::DELEGATION) {
+        if credentials.delegation == Delegation::Required && !context.has(Flags::DELEGATION) {
             let text = "the ticket can't be delegated; get it with `kinit -f`, or set \
                         `forwardable = true` in krb5.conf";
             return Err(Error::new(ErrorKind::NoCredentials, text));

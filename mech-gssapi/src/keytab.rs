@@ -1,11 +1,11 @@
 //! Where a server's keys come from.
 
-use std::ffi::CString;
+use std::ffi::{CStr, CString, OsStr};
 use std::fs::File;
 use std::io;
 use std::path::{self, Path};
 
-use sasl_core::{Error, ErrorKind, LoginContext, Query, Result};
+use sasl_core::{Error, ErrorKind, LoginContext, Query, Result, Secret};
 
 use crate::gss::{Cred, Mech, Name, Status};
 
@@ -38,8 +38,9 @@ impl Query for UseKeytab {
 /// be rotated while the server runs.
 ///
 /// ```no_run
-/// use mech_gssapi::{Gssapi, Keytab, UseKeytab};
-/// use sasl_core::{Registry, Server};
+/// # mod saslkit { pub use sasl_core::*; pub use mech_gssapi as gssapi; }
+/// use saslkit::gssapi::{Gssapi, Keytab, UseKeytab};
+/// use saslkit::{Registry, Server};
 ///
 /// let server = Server::builder("imap", "mail.example.org", Registry::new().with(Gssapi::new()))
 ///     .realm("EXAMPLE.ORG")
@@ -49,7 +50,15 @@ impl Query for UseKeytab {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Keytab {
-    name: Option<CString>,
+    source: Source,
+}
+
+#[derive(Clone, Debug)]
+enum Source {
+    Default,
+    Named(CString),
+    /// A copy of the application's GSS-API credential.
+    Exported(Secret),
 }
 
 impl Keytab {
@@ -59,7 +68,10 @@ impl Keytab {
     ///
     /// [`Config`](ErrorKind::Config) when the file can't be read or holds no key.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::checked(Some(keytab_name(path.as_ref(), ErrorKind::Config)?))
+        Self::checked(Source::Named(keytab_name(
+            path.as_ref(),
+            ErrorKind::Config,
+        )?))
     }
 
     /// Uses the system's keytab: `KRB5_KTNAME`, the one in `krb5.conf`, or `/etc/krb5.keytab`.
@@ -68,12 +80,46 @@ impl Keytab {
     ///
     /// As for [`open`](Self::open).
     pub fn open_default() -> Result<Self> {
-        Self::checked(None)
+        Self::checked(Source::Default)
+    }
+
+    /// The system's keytab, as in [`open_default`](Self::open_default), but unread until a login
+    /// needs it. It suits a server that changes its user or root folder after it is set up. If the
+    /// keytab is missing then, Kerberos is still offered, and its logins fail as temporary.
+    pub fn default_keytab() -> Self {
+        Self {
+            source: Source::Default,
+        }
+    }
+
+    /// A keytab by path, or by a name with a type such as `FILE:/etc/imap.keytab`. Like
+    /// [`default_keytab`](Self::default_keytab), it is unread until a login needs it.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](ErrorKind::Config) when the name has a NUL.
+    pub fn named(name: impl AsRef<OsStr>) -> Result<Self> {
+        let name = name.as_ref();
+        match CString::new(name.as_encoded_bytes()) {
+            Ok(name) => Ok(Self {
+                source: Source::Named(name),
+            }),
+            Err(_) => Err(Error::new(
+                ErrorKind::Config,
+                format!("the keytab {name:?} has a NUL"),
+            )),
+        }
+    }
+
+    pub(crate) fn exported(cred: Secret) -> Self {
+        Self {
+            source: Source::Exported(cred),
+        }
     }
 
     /// A server without keys must not offer Kerberos (RFC 4752 section 3.2).
-    fn checked(name: Option<CString>) -> Result<Self> {
-        let keytab = Self { name };
+    fn checked(source: Source) -> Result<Self> {
+        let keytab = Self { source };
         match keytab.keys(Mech::Kerberos, None) {
             Ok(_) => Ok(keytab),
             Err(status) => {
@@ -85,13 +131,33 @@ impl Keytab {
     }
 
     pub(crate) fn keys(&self, mech: Mech, service: Option<&Name>) -> Result<Cred, Status> {
-        Cred::acceptor(mech, self.name.as_deref(), service)
+        match &self.source {
+            Source::Exported(cred) => Cred::import(mech, cred),
+            _ => Cred::acceptor(mech, self.name(), service),
+        }
+    }
+
+    /// The keys for tokens that never left this process, which need no replay cache.
+    pub(crate) fn keys_for_own_tokens(&self, service: &Name) -> Result<Cred, Status> {
+        match &self.source {
+            Source::Exported(cred) => Cred::import(Mech::Kerberos, cred),
+            _ => Cred::acceptor_without_replay_cache(self.name(), service),
+        }
+    }
+
+    /// MIT's name for it, if we know one.
+    pub(crate) fn name(&self) -> Option<&CStr> {
+        match &self.source {
+            Source::Named(name) => Some(name),
+            Source::Default | Source::Exported(_) => None,
+        }
     }
 
     pub(crate) fn describe(&self) -> String {
-        match &self.name {
-            Some(name) => format!("the keytab {}", name.to_string_lossy()),
-            None => "the default keytab".into(),
+        match &self.source {
+            Source::Default => "the default keytab".into(),
+            Source::Named(name) => format!("the keytab {}", name.to_string_lossy()),
+            Source::Exported(_) => "the application's GSS-API credential".into(),
         }
     }
 }

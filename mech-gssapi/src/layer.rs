@@ -76,13 +76,13 @@ impl Protection {
             let text = format!("the peer's buffer of {peer_buffer} bytes has no room for data");
             return Err(Error::malformed(text));
         }
-        let half = Half {
+        let direction = Direction {
             context: Arc::new(Mutex::new(context)),
             seal,
             max_plaintext_len,
             max_token_len: own_buffer as usize,
         };
-        Ok(Some(SecurityLayer::new(ssf, half.clone(), half)))
+        Ok(Some(SecurityLayer::new(ssf, direction.clone(), direction)))
     }
 }
 
@@ -104,20 +104,20 @@ pub(crate) fn implied(context: Context) -> Result<Option<SecurityLayer>> {
 
 /// One direction. The lock is held only while a frame is computed, never during I/O.
 #[derive(Clone)]
-struct Half {
+struct Direction {
     context: Arc<Mutex<Context>>,
     seal: bool,
     max_plaintext_len: usize,
     max_token_len: usize,
 }
 
-impl Half {
+impl Direction {
     fn context(&self) -> MutexGuard<'_, Context> {
         self.context.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Protect for Half {
+impl Protect for Direction {
     fn max_plaintext_len(&self) -> usize {
         self.max_plaintext_len
     }
@@ -128,7 +128,7 @@ impl Protect for Half {
     }
 }
 
-impl Unprotect for Half {
+impl Unprotect for Direction {
     fn max_token_len(&self) -> usize {
         self.max_token_len
     }

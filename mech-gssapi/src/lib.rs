@@ -10,8 +10,9 @@
 //! | server | [`UseKeytab`] | the client's [`Credentials`], if it delegates them |
 //!
 //! ```
-//! use mech_gssapi::{Credentials, Gssapi, UseCredentials};
-//! use sasl_core::{Client, Connection, Registry};
+//! # mod saslkit { pub use sasl_core::*; pub use mech_gssapi as gssapi; }
+//! use saslkit::gssapi::{Credentials, Gssapi, UseCredentials};
+//! use saslkit::{Client, Connection, Registry};
 //!
 //! let client = Client::builder("ldap", "dc1.example.org", Registry::new().with(Gssapi::new()))
 //!     .answer::<UseCredentials>(Credentials::default_cache())
@@ -19,6 +20,8 @@
 //! assert_eq!(client.pick(&Connection::cleartext(), ["PLAIN", "GSSAPI"])?, "GSSAPI");
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
+//!
+//! [`PasswordVerifier`] checks a typed password against the KDC, for clients that have no Kerberos.
 //!
 //! The crate links to MIT Kerberos 1.19 or later, which takes its realms from `krb5.conf`. Building
 //! it needs that library's headers and libclang (`libkrb5-dev` and `libclang-dev` on Debian).
@@ -28,6 +31,7 @@
 //! `dns_canonicalize_hostname = false` in the client's `krb5.conf`.
 
 mod acceptor;
+mod account;
 mod binding;
 mod client;
 mod credentials;
@@ -36,12 +40,15 @@ mod initiator;
 mod keytab;
 mod layer;
 mod message;
+mod password;
 mod server;
 
 use sasl_core::mechanism::{Feature, Info, Mechanism};
 
 pub use credentials::{Credentials, UseCredentials};
+pub use gss::{GssCred, default_realm};
 pub use keytab::{Keytab, UseKeytab};
+pub use password::PasswordVerifier;
 
 /// The GSSAPI mechanism ([RFC 4752]), which nearly every Kerberos peer has.
 ///

@@ -9,7 +9,7 @@ use crate::layer::{Protection, USUAL_BUFFER, cannot_protect};
 
 /// The server's offer, or the client's choice.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Terms {
+pub(crate) struct LayerMessage {
     /// Strongest first. Bits that we don't know are left out.
     pub(crate) layers: Vec<Protection>,
     /// The longest token that the sender receives.
@@ -17,7 +17,7 @@ pub(crate) struct Terms {
     pub(crate) authzid: String,
 }
 
-impl Terms {
+impl LayerMessage {
     pub(crate) fn wrap(&self, context: &mut Context) -> Result<Message> {
         let mut token = Vec::new();
         let wrapped = context.wrap(false, &self.encode(), &mut token);

@@ -5,11 +5,11 @@ use std::mem;
 use sasl_core::mechanism::{Gs2Header, Needs, ServerContext, ServerMechanism};
 use sasl_core::{BindingPolicy, ChannelBinding, Error, ErrorKind, Message, Result, ServerStep};
 
-use crate::acceptor::{Acceptor, Proved};
+use crate::acceptor::{Acceptor, ExpectedBinding, VerifiedClient};
 use crate::gss::{self, Context, Flags, Mech};
 use crate::keytab::UseKeytab;
 use crate::layer::{self, Protection};
-use crate::message::Terms;
+use crate::message::LayerMessage;
 use crate::{Gs2Krb5, GssSpnego, Gssapi, binding};
 
 /// What a server waits for.
@@ -23,9 +23,9 @@ enum Awaiting {
     /// In GSS-SPNEGO only, when Kerberos was not the client's first choice.
     Token(Acceptor),
     /// In GSSAPI only: the empty reply to our proof.
-    Acknowledgement(Proved),
+    Acknowledgement(VerifiedClient),
     /// In GSSAPI only: the client's pick among these layers.
-    Choice(Proved, Vec<Protection>),
+    Choice(VerifiedClient, Vec<Protection>),
 }
 
 impl ServerMechanism for Gssapi {
@@ -43,8 +43,9 @@ impl ServerMechanism for Gssapi {
     ) -> Result<ServerStep> {
         match mem::take(state) {
             Awaiting::Start | Awaiting::Token(_) => {
-                let (binding, data) = end_point(cx).unzip();
-                let (acceptor, proof) = Acceptor::start(cx, Mech::Kerberos, data, input).await?;
+                let (binding, expected) = end_point(cx);
+                let (acceptor, proof) =
+                    Acceptor::start(cx, Mech::Kerberos, expected, input).await?;
                 let client = acceptor.finish(cx, binding)?;
                 if proof.is_empty() {
                     return offer_layers(state, cx, client);
@@ -76,16 +77,16 @@ impl ServerMechanism for GssSpnego {
         cx: &mut ServerContext<'_>,
         input: &[u8],
     ) -> Result<ServerStep> {
-        let (binding, data) = end_point(cx).unzip();
+        let (binding, expected) = end_point(cx);
         let (acceptor, token) = match mem::take(state) {
             Awaiting::Token(acceptor) => acceptor.step(input).await?,
-            _ => Acceptor::start(cx, Mech::Spnego, data, input).await?,
+            _ => Acceptor::start(cx, Mech::Spnego, expected, input).await?,
         };
         if !acceptor.is_established() {
             *state = Awaiting::Token(acceptor);
             return Ok(ServerStep::Challenge(token));
         }
-        let Proved { principal, context } = acceptor.finish(cx, binding)?;
+        let VerifiedClient { principal, context } = acceptor.finish(cx, binding)?;
         cx.identify_exact(&principal, "").await?;
         let success = succeed(&context, token)?;
         if let Some(layer) = layer::implied(context)? {
@@ -112,9 +113,9 @@ impl ServerMechanism for Gs2Krb5 {
         cx.accept_gs2_header(&header)?;
         let token = gss::add_token_header(bare)
             .map_err(|status| Error::malformed("the token is not Kerberos").with_cause(status))?;
-        let data = binding::gs2(header.as_str(), cx.channel_binding());
-        let (acceptor, proof) = Acceptor::start(cx, Mech::Kerberos, Some(data), &token).await?;
-        let Proved { principal, context } = acceptor.finish(cx, None)?;
+        let expected = ExpectedBinding::Data(binding::gs2(header.as_str(), cx.channel_binding()));
+        let (acceptor, proof) = Acceptor::start(cx, Mech::Kerberos, expected, &token).await?;
+        let VerifiedClient { principal, context } = acceptor.finish(cx, None)?;
         // Otherwise a GSSAPI token could be passed off here, under any header and authzid.
         if !context.has(Flags::CHANNEL_BOUND) {
             let text = "the client's token is not bound to its GS2 header";
@@ -126,8 +127,12 @@ impl ServerMechanism for Gs2Krb5 {
 }
 
 /// The binding that a client of GSSAPI or GSS-SPNEGO must match, if it sends one.
-fn end_point(cx: &ServerContext<'_>) -> Option<(ChannelBinding, Vec<u8>)> {
-    binding::end_point(cx.connection()).filter(|_| cx.binding_policy() != BindingPolicy::Disable)
+fn end_point(cx: &ServerContext<'_>) -> (Option<ChannelBinding>, ExpectedBinding) {
+    match binding::end_point(cx.connection()) {
+        _ if cx.binding_policy() == BindingPolicy::Disable => (None, ExpectedBinding::Unchecked),
+        Some((binding, data)) => (Some(binding), ExpectedBinding::Data(data)),
+        None => (None, ExpectedBinding::NoneMatches),
+    }
 }
 
 /// Ends a mechanism in which the context's last token is the server's only proof.
@@ -142,10 +147,10 @@ fn succeed(context: &Context, proof: Message) -> Result<ServerStep> {
 fn offer_layers(
     state: &mut Awaiting,
     cx: &ServerContext<'_>,
-    mut client: Proved,
+    mut client: VerifiedClient,
 ) -> Result<ServerStep> {
     let range = cx.layer_range();
-    let offer = Terms {
+    let offer = LayerMessage {
         layers: Protection::allowed(&client.context, &range)?,
         buffer: cx.limits().frame_len(),
         authzid: String::new(),
@@ -162,11 +167,11 @@ fn offer_layers(
 
 async fn accept_choice(
     cx: &mut ServerContext<'_>,
-    mut client: Proved,
+    mut client: VerifiedClient,
     offered: &[Protection],
     input: &[u8],
 ) -> Result<ServerStep> {
-    let choice = Terms::unwrap(&mut client.context, input, ErrorKind::BadCredentials)?;
+    let choice = LayerMessage::unwrap(&mut client.context, input, ErrorKind::BadCredentials)?;
     // Clients made for Active Directory set the bit for signing beside the one for sealing.
     let chosen = choice.layers.first().filter(|it| offered.contains(it));
     let &chosen = chosen.ok_or_else(|| {

@@ -5,7 +5,8 @@ use std::ptr;
 
 use sasl_core::{Result, Secret};
 
-use super::krb5::{krb5_cc_destroy, krb5_cc_resolve, krb5_free_context, krb5_init_context};
+use super::krb5::{krb5_cc_destroy, krb5_cc_resolve};
+use super::library::Library;
 
 /// A cache with a name of its own, whose tickets and keys are wiped on drop.
 #[derive(Debug)]
@@ -26,17 +27,16 @@ impl MemoryCache {
 
 impl Drop for MemoryCache {
     fn drop(&mut self) {
-        let (mut context, mut cache) = (ptr::null_mut(), ptr::null_mut());
-        // SAFETY: each handle is used only after the call that makes it has succeeded, and freed
-        // once. Other handles on the cache stay valid, as MIT counts them.
+        let Some(library) = Library::new() else {
+            return;
+        };
+        let mut cache = ptr::null_mut();
+        // SAFETY: the cache's handle is used only if it was made, and is freed once. Other handles
+        // on the cache stay valid, as MIT counts them.
         unsafe {
-            if krb5_init_context(&mut context) != 0 {
-                return;
+            if krb5_cc_resolve(library.0, self.0.as_ptr(), &mut cache) == 0 {
+                krb5_cc_destroy(library.0, cache);
             }
-            if krb5_cc_resolve(context, self.0.as_ptr(), &mut cache) == 0 {
-                krb5_cc_destroy(context, cache);
-            }
-            krb5_free_context(context);
         }
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use libgssapi_sys as sys;
 use sasl_core::Secret;
 
-use super::buffer::{EMPTY, lend};
+use super::buffer::{Buffer, EMPTY, lend};
 use super::cache::MemoryCache;
 use super::name::Name;
 use super::oid::{Mech, NO_CI_FLAGS};
@@ -35,6 +35,12 @@ impl Cred {
         Ok(cred)
     }
 
+    /// The tickets in a cache as any C program would acquire them, for Kerberos and for SPNEGO.
+    pub(super) fn of_cache(cache: Option<&CStr>) -> Result<Self, Status> {
+        let store = cache.map(|cache| (c"ccache", cache));
+        Self::acquire_for(Mech::both(), INITIATE, &Name::none(), store.as_slice())
+    }
+
     /// The keys for `service`, or all keys, in a keytab or in the default one.
     pub(crate) fn acceptor(
         mech: Mech,
@@ -44,6 +50,15 @@ impl Cred {
         let store = keytab.map(|keytab| (c"keytab", keytab));
         let any = Name::none();
         Self::acquire(mech, ACCEPT, service.unwrap_or(&any), store.as_slice())
+    }
+
+    pub(crate) fn acceptor_without_replay_cache(
+        keytab: Option<&CStr>,
+        service: &Name,
+    ) -> Result<Self, Status> {
+        let mut store = vec![(c"rcache", c"none:")];
+        store.extend(keytab.map(|keytab| (c"keytab", keytab)));
+        Self::acquire(Mech::Kerberos, ACCEPT, service, &store)
     }
 
     /// Gets a ticket-granting ticket into `cache` with a key, and returns how long it lasts.
@@ -102,12 +117,38 @@ impl Cred {
         })
     }
 
+    /// Writes the credential down for [`Self::import`]. It names its keytab, and holds no key of it.
+    pub(super) fn export(&self) -> Result<Secret, Status> {
+        let mut token = Buffer::new();
+        // SAFETY: the credential is only read.
+        Status::check(|minor| unsafe { sys::gss_export_cred(minor, self.0, token.out()) })?;
+        Ok(Secret::from(&*token))
+    }
+
+    pub(crate) fn import(mech: Mech, exported: &Secret) -> Result<Self, Status> {
+        let mut cred = Self::none();
+        // SAFETY: the token is borrowed for the whole call.
+        Status::check(|minor| unsafe {
+            sys::gss_import_cred(minor, &mut lend(exported.expose()), &mut cred.0)
+        })?;
+        cred.restricted(mech)
+    }
+
     pub(super) fn none() -> Self {
         Self(ptr::null_mut())
     }
 
     fn acquire(
         mech: Mech,
+        usage: sys::gss_cred_usage_t,
+        name: &Name,
+        store: &[(&CStr, &CStr)],
+    ) -> Result<Self, Status> {
+        Self::acquire_for(mech.as_set(), usage, name, store)?.restricted(mech)
+    }
+
+    fn acquire_for(
+        mut mechs: sys::gss_OID_set_desc,
         usage: sys::gss_cred_usage_t,
         name: &Name,
         store: &[(&CStr, &CStr)],
@@ -120,7 +161,7 @@ impl Cred {
                     minor,
                     name.0,
                     sys::_GSS_C_INDEFINITE,
-                    &mut mech.as_set(),
+                    &mut mechs,
                     usage,
                     store,
                     &mut cred.0,
@@ -129,13 +170,18 @@ impl Cred {
                 )
             })
         })?;
+        Ok(cred)
+    }
+
+    /// Lets SPNEGO negotiate nothing but Kerberos.
+    fn restricted(self, mech: Mech) -> Result<Self, Status> {
         if mech == Mech::Spnego {
             // SAFETY: the credential is valid, and the set is copied.
             Status::check(|minor| unsafe {
-                sys::gss_set_neg_mechs(minor, cred.0, &mut Mech::Kerberos.as_set())
+                sys::gss_set_neg_mechs(minor, self.0, &mut Mech::Kerberos.as_set())
             })?;
         }
-        Ok(cred)
+        Ok(self)
     }
 
     fn lifetime(&self) -> Result<Duration, Status> {

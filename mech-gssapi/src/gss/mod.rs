@@ -1,4 +1,4 @@
-//! A safe face on the part of MIT's GSS-API that SASL needs. All `unsafe` code is in here.
+//! Safe wrappers for the part of MIT's GSS-API that SASL needs. All `unsafe` code is in here.
 //!
 //! It sits on `libgssapi-sys` alone. The safe `libgssapi` crate hides its context handle and can't
 //! tell whether a token was sealed, nor give a context's strength or size limit, so nothing that
@@ -10,20 +10,26 @@
 
 #![allow(unsafe_code)]
 
+mod authenticator;
 mod buffer;
 mod cache;
 mod context;
 mod cred;
+mod foreign;
 mod krb5;
+mod library;
 mod name;
 mod oid;
 mod status;
 mod token;
 mod wrap;
 
+pub(crate) use authenticator::is_unbound;
 pub(crate) use cache::MemoryCache;
 pub(crate) use context::{Accepted, Context, Flags};
 pub(crate) use cred::Cred;
+pub use foreign::GssCred;
+pub use library::default_realm;
 pub(crate) use name::Name;
 pub(crate) use oid::Mech;
 pub(crate) use status::{Fault, Status};

@@ -17,6 +17,14 @@ impl Mech {
         &MECHS[self as usize]
     }
 
+    /// A set of Kerberos and SPNEGO.
+    pub(super) fn both() -> gss_OID_set_desc {
+        gss_OID_set_desc {
+            count: MECHS.len(),
+            elements: MECHS.as_ptr().cast_mut().cast(),
+        }
+    }
+
     /// A set of this mechanism alone.
     pub(super) fn as_set(self) -> gss_OID_set_desc {
         gss_OID_set_desc {

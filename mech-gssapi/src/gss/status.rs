@@ -26,6 +26,8 @@ pub(crate) struct Status {
 pub(crate) enum Fault {
     NoTicket,
     UnknownUser,
+    /// The KDC knows the user, but the account is locked, or it or its password has expired.
+    Disabled,
     UnknownService,
     WrongPassword,
     WrongKey,
@@ -91,6 +93,11 @@ impl fmt::Display for Status {
 impl std::error::Error for Status {}
 
 impl Fault {
+    /// The library's failure among an error's causes.
+    pub(crate) fn behind(error: &sasl_core::Error) -> Option<Self> {
+        error.find_cause::<Status>().map(Status::fault)
+    }
+
     fn of(major: u32, code: u8) -> Self {
         let routine = major & (sys::_GSS_C_ROUTINE_ERROR_MASK << sys::GSS_C_ROUTINE_ERROR_OFFSET);
         match (routine, code) {
@@ -98,8 +105,11 @@ impl Fault {
             (sys::_GSS_S_CREDENTIALS_EXPIRED, _) => Self::NoTicket,
             // AP_ERR_TKT_EXPIRED, CC_NOTFOUND, FCC_NOFILE
             (_, 32 | 141 | 195) => Self::NoTicket,
-            // KDC_ERR_C_PRINCIPAL_UNKNOWN
-            (_, 6) => Self::UnknownUser,
+            // KDC_ERR_C_PRINCIPAL_UNKNOWN, PARSE_MALFORMED
+            (_, 6 | 134) => Self::UnknownUser,
+            // KDC_ERR_NAME_EXP, KDC_ERR_POLICY, KDC_ERR_CLIENT_REVOKED, KDC_ERR_CLIENT_NOTYET,
+            // KDC_ERR_KEY_EXP
+            (_, 1 | 12 | 18 | 21 | 23) => Self::Disabled,
             // KDC_ERR_S_PRINCIPAL_UNKNOWN
             (_, 7) => Self::UnknownService,
             // KDC_ERR_PREAUTH_FAILED, AP_ERR_BAD_INTEGRITY, PREAUTH_FAILED

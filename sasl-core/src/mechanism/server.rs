@@ -57,18 +57,22 @@ impl ServerContext<'_> {
     /// Whether a host name that the client gave is this server's, one of its aliases, or the
     /// address that the client dialled. `localhost` is any loopback address.
     pub fn is_own_host(&self, host: &str) -> bool {
+        let local = self.connection().local_addr();
+        let is_loopback = local.is_some_and(|local| local.ip().to_canonical().is_loopback());
+        self.connection().takes_any_host()
+            || self.is_own_host_strictly(host)
+            || (is_loopback && host.eq_ignore_ascii_case("localhost"))
+    }
+
+    /// Like [`is_own_host`](Self::is_own_host), but gives `localhost` no special meaning and ignores
+    /// [`with_any_host`](crate::Connection::with_any_host). Use it where the name picks a key.
+    pub fn is_own_host_strictly(&self, host: &str) -> bool {
         let aliases = self.exchange.config().aliases.iter().map(String::as_str);
         let mut names = aliases.chain([self.host()]);
         let address = || host.trim_matches(['[', ']']).parse().ok();
-        let local = self
-            .connection()
-            .local_addr()
-            .map(|local| local.ip().to_canonical());
-        self.connection().takes_any_host()
-            || names.any(|name| name.eq_ignore_ascii_case(host))
-            || local.is_some_and(|local| Some(local) == address())
-            || local
-                .is_some_and(|local| local.is_loopback() && host.eq_ignore_ascii_case("localhost"))
+        let local = self.connection().local_addr();
+        names.any(|name| name.eq_ignore_ascii_case(host))
+            || local.is_some_and(|local| Some(local.ip().to_canonical()) == address())
     }
 
     /// A random key that was made when the server was built, the same for all its mechanisms.

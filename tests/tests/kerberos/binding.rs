@@ -24,7 +24,7 @@ fn bind(
 
 #[test]
 fn gssapi_and_spnego_bind_only_on_request() {
-    use BindingPolicy::{Prefer, Require};
+    use BindingPolicy::{Disable, Prefer, Require};
 
     in_realm(|_| {
         let (here, relay) = (tls(END_POINT, b"hash"), tls(END_POINT, b"other hash"));
@@ -47,11 +47,14 @@ fn gssapi_and_spnego_bind_only_on_request() {
                 assert_eq!(relayed.refusal(), ErrorKind::ChannelBinding);
             }
 
-            let unchecked = bind(
+            let unmatchable = bind(
                 mechanism,
                 (Require, &here),
                 (Prefer, &tls(EXPORTER, b"key")),
             );
+            assert_eq!(unmatchable.refusal(), ErrorKind::ChannelBinding);
+
+            let unchecked = bind(mechanism, (Require, &relay), (Disable, &here));
             assert_eq!(unchecked.identity(), Some("ann"));
             assert_eq!(unchecked.server.properties().channel_binding(), None);
         }

@@ -1,8 +1,5 @@
 //! Where a client's tickets come from, and what it says when it has none.
 
-use std::net::TcpListener;
-use std::sync::mpsc;
-use std::thread;
 use std::time::Duration;
 
 use saslkit::ErrorKind;
@@ -176,61 +173,35 @@ fn a_ticket_that_can_not_be_delegated_says_so() {
 }
 
 #[test]
-fn a_silent_kdc_does_not_stall_a_single_threaded_runtime() {
-    in_realm(|_| {
-        let kdc = TcpListener::bind("127.0.0.1:0").unwrap();
-        let address = kdc.local_addr().unwrap();
-        configure(&format!(
-            "[realms]\nSILENT.TEST = {{\nkdc = {address}\n}}\n"
-        ));
-        let client = client_with("imap", Credentials::password("ann@SILENT.TEST", "pencil"));
-        let client = client.build().unwrap();
-
-        let mut runtime = tokio::runtime::Builder::new_current_thread();
-        let error = runtime.enable_all().build().unwrap().block_on(async {
-            let login = tokio::spawn(async move {
-                client
-                    .session_async(&layered(), ["GSSAPI"])
-                    .await
-                    .unwrap_err()
-            });
-            kdc.set_nonblocking(true).unwrap();
-            let kdc = tokio::net::TcpListener::from_std(kdc).unwrap();
-            let (request, _) = kdc.accept().await.unwrap();
-            request.readable().await.unwrap();
-            // This runs on the login's thread, while the login waits for the KDC.
-            tokio::time::sleep(Duration::from_millis(50)).await;
-            assert!(!login.is_finished());
-            drop((request, kdc));
-            login.await.unwrap()
-        });
-        assert_says(&error, &["SILENT.TEST", "krb5.conf"]);
+fn optional_delegation_hands_over_only_a_forwardable_ticket() {
+    in_realm(|realm| {
+        let client = client_with(
+            "imap",
+            Credentials::default_cache().with_optional_delegation(),
+        );
+        for (flag, is_delegated) in [("-f", true), ("-F", false)] {
+            realm.kinit(ANN, &own_file("cache"), &[flag]);
+            let login = log_in("GSSAPI", client.clone(), server("imap"));
+            assert_eq!(login.identity(), Some("ann"));
+            let delegated = login.server.properties().extension::<Credentials>();
+            assert_eq!(delegated.is_some(), is_delegated);
+        }
     });
 }
 
 #[test]
-fn logins_that_wait_for_the_kdc_together_share_its_failure() {
-    const LOGINS: usize = 16;
-
-    in_realm(|_| {
-        let kdc = TcpListener::bind("127.0.0.1:0").unwrap();
-        let address = kdc.local_addr().unwrap();
-        configure(&format!("[realms]\nSLOW.TEST = {{\nkdc = {address}\n}}\n"));
-        let (count, requests) = mpsc::channel();
-        thread::spawn(move || {
-            for request in kdc.incoming() {
-                count.send(()).unwrap();
-                thread::sleep(Duration::from_secs(1));
-                drop(request);
-            }
-        });
-
-        let client = client_with("imap", Credentials::password("ann@SLOW.TEST", "pencil"));
-        let fail = || assert_says(&cannot_start("GSSAPI", client.clone()), &["SLOW.TEST"]);
-        thread::scope(|scope| (0..LOGINS).for_each(|_| drop(scope.spawn(fail))));
-        assert!((1..LOGINS).contains(&requests.try_iter().count()));
-
-        fail();
-        assert!(requests.try_recv().is_ok(), "a later login tries again");
+fn a_disabled_account_loses_its_tickets_at_the_renewal() {
+    in_realm(|realm| {
+        realm.admin(&["addprinc -pw secret -maxlife 20s leaver"]);
+        let client = client_with("imap", Credentials::password("leaver", "secret"));
+        assert_eq!(
+            log_in("GSSAPI", client.clone(), server("imap")).identity(),
+            Some("leaver")
+        );
+        realm.admin(&["modprinc -allow_tix leaver"]);
+        std::thread::sleep(Duration::from_secs(11));
+        for _ in 0..2 {
+            assert_says(&cannot_start("GSSAPI", client.clone()), &["revoked"]);
+        }
     });
 }

@@ -6,6 +6,7 @@ use libgssapi::oid::{GSS_MECH_IAKERB, GSS_MECH_KRB5, GSS_MECH_SPNEGO};
 use libgssapi::oid::{GSS_NT_HOSTBASED_SERVICE, Oid};
 use saslkit::{ClientSession, Connection, ErrorKind, Policy, Result, ServerSession};
 
+use crate::spnego;
 use crate::support::*;
 
 const CAREFUL: CtxFlags = CtxFlags::GSS_C_MUTUAL_FLAG.union(CtxFlags::GSS_C_SEQUENCE_FLAG);
@@ -183,14 +184,7 @@ fn spnego_refuses_a_careless_context() {
 
 #[test]
 fn no_mechanism_but_kerberos_is_accepted() {
-    // A SPNEGO token that proposes one mechanism, given as its identifier in DER.
-    fn proposing(mech: &[u8]) -> Vec<u8> {
-        let tagged = |tag, body: &[u8]| [&[tag, body.len() as u8], body].concat();
-        let tags = [0x06, 0x30, 0xa0, 0x30, 0xa0].into_iter();
-        let body = tags.fold(mech.to_vec(), |body, tag| tagged(tag, &body));
-        tagged(0x60, &[tagged(0x06, &GSS_MECH_SPNEGO), body].concat())
-    }
-
+    let proposing = |mech: &[u8]| spnego::first(mech, None);
     in_realm(|_| {
         let start = |mechanism, token: &[u8]| our_server(mechanism, &layered()).start(Some(token));
         assert!(start("GSS-SPNEGO", &proposing(&GSS_MECH_KRB5)).is_ok());
