@@ -12,7 +12,7 @@ pub(crate) struct TransportConfig {
     pub(crate) connection: Connection,
     pub(super) tls: Option<(TlsStart, Tls)>,
     pub(super) layer_inside_tls: bool,
-    pub(super) idle_timeout: Duration,
+    pub(crate) idle_timeout: Duration,
     pub(super) total_timeout: Duration,
 }
 

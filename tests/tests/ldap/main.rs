@@ -5,6 +5,7 @@ mod client;
 mod failed_login;
 mod hand_over;
 mod layers;
+mod ldap3_relay;
 mod own_dn;
 mod reports;
 mod server;
