@@ -31,3 +31,6 @@ mod sql {}
 
 #[doc = include_str!("../../docs/stores.md")]
 mod stores {}
+
+#[doc = include_str!("../../docs/tls.md")]
+mod tls {}

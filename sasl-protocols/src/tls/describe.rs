@@ -66,8 +66,10 @@ pub(super) fn describe_server_channel(
     certificate: Option<&[u8]>,
 ) -> Result<Connection> {
     let connection = describe_channel(tls, config.require_ems, certificate)?;
-    //SNI
-    Ok(connection)
+    Ok(match tls.server_name() {
+        Some(name) => connection.with_server_name(name),
+        None => connection,
+    })
 }
 
 /// Says whether the client's certificate is still good, whenever it is called.
@@ -80,8 +82,12 @@ pub(super) fn with_client_identity(
     check: CertificateCheck,
 ) -> Connection {
     let connection = with_subject(connection, peer_certificate(tls));
-    let _ = check; //CHECK
-    connection
+    connection.with_external_identity_check(move || {
+        check().map_err(|error| {
+            let text = "the client's certificate has ceased to be valid since the handshake";
+            Error::bad_credentials(text).with_cause(explain(to_io(error), None))
+        })
+    })
 }
 
 /// The check for a configuration whose verifier is out of reach.
