@@ -5,9 +5,10 @@ use std::io;
 use std::process::ExitCode;
 
 use saslkit::mechanism::Side;
-use saslkit::{Error, ErrorKind};
+use saslkit::{Error, ErrorKind, FailedLogin};
 
-use crate::{advice, output};
+use crate::advice::{self, Tls};
+use crate::output;
 
 pub(crate) type Outcome<T = ()> = Result<T, Failure>;
 
@@ -16,6 +17,8 @@ pub(crate) struct Failure {
     status: Status,
     cause: String,
     hints: Vec<String>,
+    /// The mechanism of a login that was tried.
+    mechanism: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +35,7 @@ impl Failure {
             status: Status::Other,
             cause: cause.to_string(),
             hints: Vec::new(),
+            mechanism: None,
         }
     }
 
@@ -46,13 +50,13 @@ impl Failure {
     /// The library refuses the settings that the flags gave it.
     pub(crate) fn settings(error: &Error, side: Side) -> Self {
         Self {
-            hints: advice::for_rejections(error.rejections(), side),
+            hints: advice::for_rejections(error.rejections(), side, Tls::Unknown),
             ..Self::usage(advice::cause(error))
         }
     }
 
     /// A client's login failed.
-    pub(crate) fn login(error: &Error) -> Self {
+    pub(crate) fn login(error: &Error, hints: Vec<String>) -> Self {
         let status = match error.kind() {
             ErrorKind::BadCredentials
             | ErrorKind::NotAuthorized
@@ -64,15 +68,12 @@ impl Failure {
             | ErrorKind::ServerNotVerified => Status::Refused,
             _ => Status::Other,
         };
-        let mut hints = advice::for_rejections(error.rejections(), Side::Client);
-        if hints.is_empty() {
-            hints.extend(advice::for_login(error.kind()).map(String::from));
-        }
-        let cause = advice::cause(error);
+        let mechanism = FailedLogin::of(error).and_then(FailedLogin::mechanism);
         Self {
             status,
-            cause,
+            cause: advice::cause(error),
             hints,
+            mechanism: mechanism.map(String::from),
         }
     }
 
@@ -84,6 +85,16 @@ impl Failure {
 
     pub(crate) fn cause(&self) -> &str {
         &self.cause
+    }
+
+    pub(crate) fn mechanism(&self) -> Option<&str> {
+        self.mechanism.as_deref()
+    }
+
+    /// Records the mechanism of a login that succeeded before this failure.
+    pub(crate) fn after_login(mut self, mechanism: &str) -> Self {
+        self.mechanism = Some(mechanism.into());
+        self
     }
 
     /// Writes to standard error, and gives the exit status.

@@ -5,16 +5,13 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 
-use saslkit::{Secret, User};
-use zeroize::Zeroizing;
+use saslkit::{Secret, User, text};
 
 use crate::failure::{Failure, Outcome};
 use crate::output;
 
 /// The largest input with one password or token, in bytes.
 const MAX_SECRET: usize = 64 * 1024;
-/// The largest file of several lines, in bytes.
-const MAX_TEXT: usize = 1024 * 1024;
 
 pub(crate) fn is_terminal() -> bool {
     io::stdin().is_terminal()
@@ -39,35 +36,46 @@ pub(crate) fn new_password(once: bool) -> Outcome<Secret> {
 }
 
 pub(crate) fn secret_from_stdin() -> Outcome<Secret> {
-    secret(Ok(io::stdin().lock()), "standard input")
+    secret(io::stdin().lock(), "standard input")
 }
 
 pub(crate) fn secret_from_file(path: &Path) -> Outcome<Secret> {
-    secret(File::open(path), path.display())
-}
-
-/// A whole file, which may hold secrets.
-pub(crate) fn text_from_file(path: &Path) -> Outcome<Zeroizing<String>> {
-    read(File::open(path), &path.display(), MAX_TEXT)
+    let name = path.display();
+    let file =
+        File::open(path).map_err(|error| Failure::new(format!("can't read {name}: {error}")))?;
+    secret(file, name)
 }
 
 /// The user whom a name and a realm on the command line stand for.
 pub(crate) fn user(name: &str, realm: Option<&str>) -> Outcome<User> {
-    User::new(name, self::realm(realm)?).map_err(Failure::usage)
+    let user = User::new(name, self::realm(realm)?).map_err(Failure::usage)?;
+    if has_outer_spaces(&user) {
+        let cause = format!("{user:?} could never log in, as a login drops outer spaces");
+        return Err(Failure::usage(cause).hint("leave the spaces out"));
+    }
+    Ok(user)
+}
+
+/// A login drops the spaces at either end of a name and of its realm.
+pub(crate) fn has_outer_spaces(user: &User) -> bool {
+    let mut parts = [user.local_part()].into_iter().chain(user.realm());
+    parts.any(|part| part.trim() != part)
 }
 
 /// A realm from the command line. An empty one is none.
 pub(crate) fn realm(realm: Option<&str>) -> Outcome<Option<&str>> {
+    let is_invalid =
+        |realm: &str| realm.trim() != realm || realm.contains(|c: char| c == '@' || c.is_control());
     match realm.filter(|realm| !realm.is_empty()) {
-        Some(realm) if realm.contains(|c: char| c == '@' || c.is_control()) => Err(Failure::usage(
-            format!("the realm {realm:?} has an @ or a control character"),
-        )),
+        Some(realm) if is_invalid(realm) => Err(Failure::usage(format!(
+            "the realm {realm:?} has an @, a control character or a space at one end"
+        ))),
         realm => Ok(realm),
     }
 }
 
-fn secret(source: io::Result<impl Read>, name: impl Display) -> Outcome<Secret> {
-    let text = read(source, &name, MAX_SECRET)?;
+fn secret(source: impl Read, name: impl Display) -> Outcome<Secret> {
+    let text = text::read(source, &name, MAX_SECRET)?;
     let line = text.strip_suffix("\r\n").or(text.strip_suffix('\n'));
     let line = line.unwrap_or(&text);
     if line.trim() != line || line.contains(char::is_control) {
@@ -77,47 +85,4 @@ fn secret(source: io::Result<impl Read>, name: impl Display) -> Outcome<Secret> 
         ));
     }
     Ok(line.into())
-}
-
-fn read(
-    source: io::Result<impl Read>,
-    name: &impl Display,
-    limit: usize,
-) -> Outcome<Zeroizing<String>> {
-    // With room for all of it, the vector never moves and leaves no copy behind.
-    let mut bytes = Zeroizing::new(Vec::with_capacity(limit + 1));
-    source
-        .and_then(|source| source.take(limit as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| Failure::new(format!("can't read {name}: {error}")))?;
-    if bytes.len() > limit {
-        let cause = format!("{name} is over the limit of {limit} bytes");
-        return Err(Failure::new(cause).hint("check that it is the right file"));
-    }
-    decode(&bytes).ok_or_else(|| {
-        Failure::new(format!("{name} is not text in UTF-8 or UTF-16"))
-            .hint("a code page can't be guessed; save it as UTF-8")
-    })
-}
-
-fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
-    let mut text = Zeroizing::new(String::with_capacity(2 * bytes.len()));
-    // Text has no NULs, so one among the first bytes is half of a UTF-16 unit.
-    let unit: Option<fn([u8; 2]) -> u16> = match bytes {
-        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => Some(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => Some(u16::from_be_bytes),
-        _ => None,
-    };
-    match (unit, bytes.as_chunks()) {
-        (None, _) => text.push_str(str::from_utf8(bytes).ok()?),
-        (Some(unit), (pairs, [])) => {
-            for c in char::decode_utf16(pairs.iter().copied().map(unit)) {
-                text.push(c.ok()?);
-            }
-        }
-        (Some(_), _) => return None,
-    }
-    if text.starts_with('\u{feff}') {
-        text.remove(0);
-    }
-    (!text.contains('\0')).then_some(text)
 }

@@ -1,7 +1,7 @@
 //! The library's events and our own, as lines on standard error.
 
+use std::error::Error as StdError;
 use std::fmt::{self, Write};
-use std::sync::{Mutex, PoisonError};
 
 use tracing::field::{Field, Visit};
 use tracing::span::{Attributes, Id, Record};
@@ -9,14 +9,10 @@ use tracing::{Event, Level, Metadata, Subscriber};
 
 use crate::{advice, output};
 
-const SESSION: &str = "saslkit::session";
-
 tokio::task_local! {
-    /// The client that a server's task attends to, with which its lines start.
+    /// The client that a server's task serves, with which its lines start.
     pub(crate) static PEER: String;
 }
-
-static LAST_MECHANISM: Mutex<Option<String>> = Mutex::new(None);
 
 /// Shows the events up to `level`, or all of them if `verbose`. The exchange is among those, with
 /// its secrets masked by the library.
@@ -26,10 +22,11 @@ pub(crate) fn start(level: Level, verbose: bool) {
     let _ = tracing::subscriber::set_global_default(Log(level));
 }
 
-/// The mechanism of the last login that ended. A driver's error does not tell it.
-pub(crate) fn last_mechanism() -> Option<String> {
-    let last = LAST_MECHANISM.lock();
-    last.unwrap_or_else(PoisonError::into_inner).clone()
+/// An event's message and fields, not yet escaped.
+pub(crate) fn text_of(event: &Event<'_>) -> String {
+    let mut line = Line::default();
+    event.record(&mut line);
+    line.message + &line.fields
 }
 
 struct Log(Level);
@@ -38,20 +35,13 @@ impl Subscriber for Log {
     fn enabled(&self, metadata: &Metadata<'_>) -> bool {
         // Other crates make no promise to keep secrets out of their events.
         let ours = metadata.is_event() && metadata.target().starts_with("saslkit");
-        ours && (*metadata.level() <= self.0 || metadata.target() == SESSION)
+        ours && *metadata.level() <= self.0
     }
 
     fn event(&self, event: &Event<'_>) {
-        let (level, target) = (*event.metadata().level(), event.metadata().target());
-        let mut line = Line::default();
-        event.record(&mut line);
-        if (level, target) == (Level::INFO, SESSION) {
-            let last = LAST_MECHANISM.lock();
-            *last.unwrap_or_else(PoisonError::into_inner) = line.mechanism;
-        }
-        let text = line.message + &line.fields;
+        let level = *event.metadata().level();
+        let text = text_of(event);
         match PEER.try_with(String::clone) {
-            _ if level > self.0 => {}
             Ok(peer) => output::note(format_args!("[{peer}] {text}")),
             Err(_) if level <= Level::WARN => output::warning(text),
             Err(_) => output::note(text),
@@ -72,21 +62,22 @@ impl Subscriber for Log {
 struct Line {
     message: String,
     fields: String,
-    mechanism: Option<String>,
 }
 
 impl Visit for Line {
     fn record_str(&mut self, field: &Field, value: &str) {
-        if field.name() == "mechanism" {
-            self.mechanism = Some(value.into());
-        }
         self.record_debug(field, &format_args!("{value}"));
+    }
+
+    fn record_error(&mut self, field: &Field, value: &(dyn StdError + 'static)) {
+        let text = value.downcast_ref().map(advice::for_log);
+        self.record_str(field, &text.unwrap_or_else(|| value.to_string()));
     }
 
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
         let _ = match field.name() {
             "message" => write!(self.message, "{value:?}"),
-            "error" => write!(self.fields, ": {}", advice::reword(&format!("{value:?}"))),
+            "error" => write!(self.fields, ": {value:?}"),
             "peer" => Ok(()),
             name => write!(self.fields, " {name}={value:?}"),
         };

@@ -2,14 +2,18 @@
 
 mod advice;
 mod commands;
-mod database;
-mod dial;
+mod connect;
+mod deadline;
 mod failure;
 mod input;
 mod kerberos;
+mod location;
 mod log;
+mod namesakes;
+mod open_files;
 mod output;
 mod security;
+mod server;
 mod url;
 
 use std::process::ExitCode;

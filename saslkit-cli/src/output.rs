@@ -1,11 +1,18 @@
 //! Writing to the terminal, where no text of a peer or a file may act as a control code.
 
-use std::fmt::{Display, Write as _};
+use std::fmt::Display;
 use std::io::{self, Write};
+
+use saslkit::text::escape;
 
 /// Writes a line to standard output, at once.
 pub(crate) fn line(text: impl Display) -> io::Result<()> {
-    raw((printable(text) + "\n").as_bytes())
+    raw(format!("{}\n", escape(text)).as_bytes())
+}
+
+/// Writes a value to standard output, on one line.
+pub(crate) fn json(value: &serde_json::Value) -> io::Result<()> {
+    line(json_text(value))
 }
 
 /// Writes bytes of our own making to standard output.
@@ -22,7 +29,7 @@ pub(crate) fn raw(bytes: &[u8]) -> io::Result<()> {
 
 /// Writes a line to standard error. A failure to do so has nowhere to be told.
 pub(crate) fn note(text: impl Display) {
-    let _ = io::stderr().write_all((printable(text) + "\n").as_bytes());
+    let _ = io::stderr().write_all(format!("{}\n", escape(text)).as_bytes());
 }
 
 pub(crate) fn warning(text: impl Display) {
@@ -40,27 +47,25 @@ pub(crate) fn table<const N: usize>(head: [&str; N], rows: &[[String; N]]) -> io
     })
 }
 
-/// Escapes control characters and those that reorder text. The escapes are JSON's, so JSON stays
-/// valid and means the same.
-fn printable(text: impl Display) -> String {
-    let mut safe = String::new();
-    for c in text.to_string().chars() {
-        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-            let _ = write!(safe, "\\u{:04x}", u32::from(c));
-        } else {
-            safe.push(c);
-        }
-    }
-    safe
+/// JSON lets some characters stand that a terminal acts on. Ours has them in JSON's own escapes, so
+/// that it stays valid and means the same.
+fn json_text(value: &serde_json::Value) -> String {
+    let spell = |c: char| match escape(c).to_string() == c.to_string() {
+        true => c.to_string(),
+        false => format!("\\u{:04x}", u32::from(c)),
+    };
+    value.to_string().chars().map(spell).collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::printable;
+    use super::json_text;
 
     #[test]
-    fn control_codes_become_text() {
-        let shown = printable("zoé\x1b[2J\r\n\u{9b}\u{202e}");
-        assert_eq!(shown, r"zoé\u001b[2J\u000d\u000a\u009b\u202e");
+    fn control_codes_in_json_become_text_and_keep_their_meaning() {
+        let value = "zoé\x1b[2J\r\n\u{9b}\u{202e}".into();
+        let shown = json_text(&value);
+        assert_eq!(shown, r#""zoé\u001b[2J\r\n\u009b\u202e""#);
+        assert_eq!(shown.parse::<serde_json::Value>().unwrap(), value);
     }
 }

@@ -10,7 +10,7 @@ use crate::failure::{Failure, Outcome};
 use crate::kerberos;
 
 #[derive(clap::Args)]
-pub(crate) struct Security {
+pub(crate) struct SecurityFlags {
     /// Allow passwords and tokens in the clear outside TLS
     #[arg(long)]
     allow_plaintext: bool,
@@ -20,6 +20,9 @@ pub(crate) struct Security {
     /// The certificate's private key (PEM)
     #[arg(long, value_name = "F", requires = "cert")]
     key: Option<PathBuf>,
+    /// Refuse a peer whose certificate is on this revocation list (PEM or DER); repeat for more
+    #[arg(long, value_name = "F", alias = "crl")]
+    pub(crate) crl_file: Vec<PathBuf>,
     /// Whether to tie the login to the TLS channel
     #[arg(long, value_name = "WHEN", default_value = "prefer")]
     channel_binding: Binding,
@@ -41,7 +44,7 @@ enum Binding {
     Require,
 }
 
-impl Security {
+impl SecurityFlags {
     pub(crate) fn policy(&self) -> Outcome<Policy> {
         let max_ssf = self.max_ssf.unwrap_or(u32::MAX);
         if self.min_ssf > max_ssf {

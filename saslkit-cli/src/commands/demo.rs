@@ -17,7 +17,7 @@ const PASSWORD: &str = "correct horse";
 /// Nothing leaves the machine, so PLAIN and LOGIN may do without TLS.
 const POLICY: Policy = Policy::new().plaintext(PlaintextPolicy::Always);
 const CONNECTION: Connection = Connection::cleartext();
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(crate) fn run() -> Outcome {
     let keys = Secrets::derive(
@@ -97,7 +97,7 @@ fn log_in(address: SocketAddr, mechanism: &str, password: &str) -> saslkit::Resu
         .policy(POLICY)
         .build()?;
     let stream = TcpStream::connect(address)?;
-    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_read_timeout(Some(TIMEOUT))?;
     let options = ClientOptions::new().connection(CONNECTION.with_layer_support());
     let mut login = imap::connect(stream, &options)?.login(&client)?;
     login.noop()?;

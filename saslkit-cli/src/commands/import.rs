@@ -8,9 +8,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use saslkit::store::Import;
 use tracing::Level;
 
-use crate::database::{LegacyFlag, Place};
 use crate::failure::{Failure, Outcome};
-use crate::{input, log, output};
+use crate::location::{LegacyFlag, StoreLocation};
+use crate::{input, log, namesakes, output};
 
 /// An import that ends sooner shows no progress.
 const LONG: Duration = Duration::from_millis(500);
@@ -35,14 +35,18 @@ pub(crate) fn run(args: &Args) -> Outcome {
     // A mistyped source must not leave an empty store behind.
     fs::metadata(&args.source)
         .map_err(|error| Failure::new(format!("can't read {}: {error}", args.source.display())))?;
-    let store = Place::of(Some(&args.file)).open_or_create()?;
+    let store = StoreLocation::of(Some(&args.file)).open_or_create()?;
     let summary = Import::new(&args.source)
         .realm(realm.unwrap_or_default())
         .schemes(args.legacy.schemes())
         .progress(progress_bar())
         .run(&store)
         .map_err(|error| Failure::from(error).hint("no user was imported"))?;
-    Ok(summary.to_string().lines().try_for_each(output::line)?)
+    summary.to_string().lines().try_for_each(output::line)?;
+    match realm {
+        Some(_) => Ok(()),
+        None => namesakes::warn_of_hidden(&store),
+    }
 }
 
 /// It draws only on a terminal, and is gone when dropped.

@@ -2,18 +2,20 @@
 
 use saslkit::mechanism::{Feature, Info, Side};
 use saslkit::{Client, Connection};
+use tracing::Level;
 
-use crate::dial::Dial;
-use crate::failure::{Failure, Outcome};
+use crate::advice::{self, Tls};
+use crate::connect::{ConnectFlags, LoginKind};
+use crate::failure::Outcome;
 use crate::url::Url;
-use crate::{advice, kerberos, output};
+use crate::{kerberos, log, output};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The server to ask, such as imap://mail.example.org
     url: Option<String>,
     #[command(flatten)]
-    dial: Dial,
+    connect: ConnectFlags,
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
@@ -21,18 +23,17 @@ pub(crate) fn run(args: &Args) -> Outcome {
         return ours();
     };
     let url = Url::parse(url)?;
-    // Picking asks no callback, so these are never sent.
-    let client = args
-        .dial
-        .client(&url)?
-        .user("user")
-        .password("password")
-        .build();
-    let client = client.map_err(|error| Failure::settings(&error, Side::Client))?;
-    args.dial.deadline().run(async {
-        let greeted = args.dial.greet(&url, true).await?;
+    log::start(Level::WARN, false);
+    let client = args.connect.probe(&url)?;
+    args.connect.deadline().run(async {
+        let greeted = args.connect.greet(&url, LoginKind::AsSelf).await?;
         let (connection, offer) = greeted.offer();
-        theirs(&client, connection, offer)
+        let tls = Tls::of(
+            &url,
+            connection.is_confidential(),
+            greeted.offers_starttls(),
+        );
+        theirs(&client, connection, offer, tls)
     })
 }
 
@@ -49,7 +50,7 @@ fn ours() -> Outcome {
     Ok(())
 }
 
-fn theirs(client: &Client, connection: &Connection, offer: &[String]) -> Outcome {
+fn theirs(client: &Client, connection: &Connection, offer: &[String], tls: Tls) -> Outcome {
     let registry = saslkit::registry();
     let row = |name: &String| {
         let info = registry.get(name);
@@ -57,7 +58,7 @@ fn theirs(client: &Client, connection: &Connection, offer: &[String]) -> Outcome
             Ok(_) => info.map(|info| notes(info).join("; ")),
             Err(error) => {
                 let own = error.rejections().iter().find(|it| it.mechanism() == name);
-                own.map(|rejection| advice::for_rejection(rejection, Side::Client))
+                own.map(|rejection| advice::for_rejection(rejection, Side::Client, tls))
             }
         };
         [
@@ -71,9 +72,10 @@ fn theirs(client: &Client, connection: &Connection, offer: &[String]) -> Outcome
     output::line("")?;
     Ok(match client.pick(connection, offer) {
         Ok(name) => output::line(format_args!("We would pick {name}.")),
-        Err(_) if offer.is_empty() => {
+        Err(_) if offer.is_empty() && tls == Tls::Offered => {
             output::line("The server offers none here; it may inside TLS (--starttls).")
         }
+        Err(_) if offer.is_empty() => output::line("The server offers none here."),
         Err(_) => output::line("With only a password, we would pick none of these."),
     }?)
 }

@@ -7,15 +7,15 @@ use saslkit::prelude::*;
 use saslkit::store::Scheme;
 use tracing::Level;
 
-use crate::database::{Place, StoreFlag};
 use crate::failure::Outcome;
-use crate::{log, output};
+use crate::location::{LocationFlag, StoreLocation};
+use crate::{input, log, output};
 
 #[derive(clap::Args)]
 #[command(version, disable_version_flag = true, display_name = "saslkit")]
 pub(crate) struct Args {
     #[command(flatten)]
-    store: StoreFlag,
+    store: LocationFlag,
     /// The same as -f
     #[arg(value_name = "F-OR-URL", conflicts_with = "file")]
     name: Option<PathBuf>,
@@ -27,7 +27,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> Outcome {
     log::start(Level::WARN, false);
     let name = args.store.file.as_deref().or(args.name.as_deref());
-    Ok(Place::of(name).open()?.list(&mut |user, secrets| {
+    Ok(StoreLocation::of(name).open()?.list(&mut |user, secrets| {
         let schemes = secrets.iter().map(|secret| secret.scheme());
         let mut kinds: Vec<_> = schemes.map(|it| it.map_or("hash", Scheme::name)).collect();
         kinds.dedup();
@@ -35,6 +35,12 @@ pub(crate) fn run(args: &Args) -> Outcome {
             kinds.push("locked");
         }
         let name = user.qualified_name();
+        if input::has_outer_spaces(&user) {
+            output::warning(format_args!(
+                "{name:?} can't log in, as a login drops outer spaces; delete it with `saslkit \
+                 passwd -d`, and add it without them"
+            ));
+        }
         Ok(output::line(format_args!("{name}: {}", kinds.join(" ")))?)
     })?)
 }

@@ -97,7 +97,13 @@ fn wrong_usage_names_the_flag() {
         ),
         ("login imap://127.0.0.1:0 --timeout nan", "seconds"),
         ("login imaps://127.0.0.1:0 --starttls", "--starttls"),
+        ("login smtp://127.0.0.1:0 --simple --user ann", "PLAIN"),
+        ("login imap://127.0.0.1:0 --simple", "--user"),
+        ("login imap://127.0.0.1:0 --ehlo laptop.test", "SMTP"),
+        ("login smtp://127.0.0.1:0 --ehlo zoé", "ASCII"),
         ("serve imap://127.0.0.1:0", "--users"),
+        ("serve imap://127.0.0.1:0 --crl-file users", "--client-ca"),
+        ("serve imap://127.0.0.1:0 --jwks users", "--issuer"),
         ("serve imaps://127.0.0.1:0 --users users", "--cert"),
         ("serve imap://127.0.0.1:0 --users users --db x", "--db"),
         (
@@ -127,9 +133,9 @@ fn a_build_without_kerberos_says_how_to_get_it() {
 }
 
 #[test]
-fn a_bad_users_file_is_named_with_its_line() {
+fn a_users_file_with_nothing_readable_is_named_with_its_line() {
     let folder = Folder::new();
-    folder.write("users", "ann:{PLAIN}pencil\nbob\n");
+    folder.write("users", "# Nobody is readable.\nbob\n");
     folder
         .run("serve imap://127.0.0.1:0 --users users")
         .fails(3, "users:2");

@@ -52,3 +52,33 @@ fn tickets_and_passwords_log_in_with_a_layer() {
         .run("serve ldap://localhost:0 --keytab absent")
         .fails(3, "keytab");
 }
+
+#[test]
+fn a_short_name_as_the_authzid_works_or_the_log_names_the_flag() {
+    let (folder, kdc) = (Folder::new(), Kdc::start());
+    let command = |arguments: String| {
+        let mut command = folder.command(&arguments);
+        command.envs(kdc.realm.env());
+        command
+    };
+    folder.copy("keytab", &kdc.realm.keytab());
+    let serve = |flags| command(format!("serve imap://localhost:0 --keytab keytab {flags}"));
+    let login = |server: &Serving, authzid| {
+        let flags = format!("--sasl-host localhost --mechanism GSSAPI --authzid {authzid}");
+        run(command(format!("login {} {flags}", server.url)), "")
+    };
+
+    let server = Serving::start(serve(""));
+    login(&server, "admin").exits(1);
+    assert!(!server.log().contains("--realm"), "{}", server.log());
+    login(&server, "ann").exits(1);
+    server.wait_for_log("give --realm EXAMPLE.ORG");
+
+    let server = Serving::start(serve("--realm EXAMPLE.ORG --users users"));
+    login(&server, "ann").exits(0);
+    login(&server, "admin").exits(1);
+
+    folder.write("users", "ann:*\nzoé:{PLAIN}clé\n");
+    server.reload("reloaded the users");
+    login(&server, "ann").exits(1);
+}

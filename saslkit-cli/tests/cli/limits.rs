@@ -10,7 +10,7 @@ use saslkit::{ClientOptions, Connection, imap};
 
 use crate::support::{Folder, PROGRAM, Serving};
 
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A server with 128 MiB and 64 descriptors, after the shell has run `more`.
 fn confined(folder: &Folder, more: &str, arguments: &str) -> Serving {
@@ -25,8 +25,8 @@ fn confined(folder: &Folder, more: &str, arguments: &str) -> Serving {
 
 fn dial(server: &Serving) -> TcpStream {
     let stream = TcpStream::connect(server.address()).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    stream.set_write_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(TIMEOUT)).unwrap();
+    stream.set_write_timeout(Some(TIMEOUT)).unwrap();
     stream
 }
 
@@ -36,7 +36,7 @@ fn first_line(stream: &TcpStream) -> String {
 
 /// All that the server sends until it hangs up.
 #[track_caller]
-fn last_words(mut stream: TcpStream) -> String {
+fn read_to_close(mut stream: TcpStream) -> String {
     let mut bytes = Vec::new();
     if let Err(error) = stream.read_to_end(&mut bytes) {
         assert_eq!(error.kind(), ErrorKind::ConnectionReset);
@@ -81,7 +81,7 @@ fn an_oversized_message_or_frame_is_refused() {
         "a AUTHENTICATE SCRAM-SHA-256 {message}\r\nb LOGOUT\r\n"
     )
     .unwrap();
-    assert!(last_words(stream).contains("a BAD"));
+    assert!(read_to_close(stream).contains("a BAD"));
     assert!(server.log().contains("the limit is 131072"));
 
     let client = saslkit::client("imap", "localhost")
@@ -106,13 +106,13 @@ fn idle_slow_and_guessing_clients_are_dropped() {
     guesser
         .write_all(&b"a AUTHENTICATE PLAIN AGFubgB4\r\n".repeat(3))
         .unwrap();
-    assert_eq!(last_words(guesser).matches("a NO").count(), 2);
+    assert_eq!(read_to_close(guesser).matches("a NO").count(), 2);
     let dropped = (0..600).any(|_| {
         thread::sleep(Duration::from_millis(50));
         slow.write_all(b"a").is_err()
     });
     assert!(dropped);
-    assert!(last_words(idle).contains("* BYE"));
+    assert!(read_to_close(idle).contains("* BYE"));
     folder
         .login(&server.url, "pencil", "--mechanism CRAM-MD5")
         .exits(0);
@@ -123,7 +123,7 @@ fn idle_slow_and_guessing_clients_are_dropped() {
 fn too_many_connections_are_turned_away() {
     let folder = Folder::new();
     // The second has to raise its soft limit, and the third can't raise it enough.
-    for (more, flags, places) in [
+    for (more, flags, allowed) in [
         ("", "--max-connections 3", 3),
         ("ulimit -Sn 20 &&", "--max-connections 30", 30),
         ("", "", 32),
@@ -136,11 +136,11 @@ fn too_many_connections_are_turned_away() {
             .collect();
         assert_eq!(
             codes,
-            [vec!["220"; places], vec!["421"; 80 - places]].concat()
+            [vec!["220"; allowed], vec!["421"; 80 - allowed]].concat()
         );
-        for mut stream in streams.into_iter().take(places) {
+        for mut stream in streams.into_iter().take(allowed) {
             stream.write_all(b"QUIT\r\n").unwrap();
-            last_words(stream);
+            read_to_close(stream);
         }
         folder.check_login(&server.url, "");
     }

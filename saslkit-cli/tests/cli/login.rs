@@ -8,26 +8,11 @@ use base64::prelude::*;
 use saslkit_test_support::pki::Ca;
 use serde_json::json;
 
-use crate::support::Folder;
-
-const SERVER_TLS: &str = "--cert server.pem --key server.key";
-
-fn with_certificates() -> Folder {
-    let (folder, ca) = (Folder::new(), Ca::new());
-    folder.copy("ca.pem", ca.file());
-    for (name, certificate) in [
-        ("server", ca.server()),
-        ("ann", ca.client(&[("CN", "ann")])),
-    ] {
-        folder.copy(&format!("{name}.pem"), certificate.file());
-        folder.copy(&format!("{name}.key"), certificate.key_file());
-    }
-    folder
-}
+use crate::support::{Folder, SERVER_TLS};
 
 #[test]
 fn every_tcp_scheme_checks_the_password() {
-    let folder = with_certificates();
+    let folder = Folder::with_certificates();
     for (scheme, flags, binding) in [
         ("imap", "", None),
         ("smtp", "", None),
@@ -90,7 +75,7 @@ fn ldapi_takes_the_uid_or_a_password_and_removes_its_socket() {
 
 #[test]
 fn certificates_are_verified_and_can_log_in() {
-    let folder = with_certificates();
+    let folder = Folder::with_certificates();
     let server = folder.serve(&format!(
         "ldaps://localhost:0 {SERVER_TLS} --client-ca ca.pem"
     ));
@@ -155,7 +140,7 @@ fn refusals_name_the_flag_to_try() {
         ("--channel-binding require", 1, "--channel-binding"),
         ("--min-ssf 129", 1, "--min-ssf"),
         ("--authzid zoé", 1, "--authzid"),
-        ("--mechanism DIGEST-MD5 --sasl-host localhost", 1, "-v"),
+        ("--mechanism DIGEST-MD5 --sasl-host other.test", 1, "-v"),
     ] {
         let login = folder
             .login(&server.url, "pencil", flags)

@@ -1,10 +1,11 @@
 //! The program with other people's servers, clients and files.
 
-use std::fs;
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
 
-use saslkit_test_support::peers::{Dovecot, Postfix, Slapd, program};
+use saslkit_test_support::peers::{Dovecot, Postfix, Slapd, is_root, program};
 
-use crate::support::{Folder, Ran, run};
+use crate::support::{Folder, PROGRAM, Ran, Serving, run};
 
 fn peer(folder: &Folder, name: &str, package: &str, arguments: &str, input: &str) -> Ran {
     run(folder.prepare(program(name, package), arguments), input)
@@ -136,6 +137,9 @@ fn a_real_sasldb_is_served_imported_and_never_overwritten() {
         .exits(0)
         .prints("imported 2 users");
     folder.run("users db").prints("zoé@example.org: SCRAM");
+    folder
+        .feed("passwd -f db ann", "crayon")
+        .fails(3, "-u example.org");
     folder.write("imapd.conf", "sasldb_path: sasldb\n");
     for source in ["--db sasldb", "--db db", "--config imapd.conf"] {
         let server = folder.serve(&format!("imap://127.0.0.1:0 {source} --realm example.org"));
@@ -161,6 +165,28 @@ fn a_config_has_the_default_realm_of_saslpasswd2() {
         &folder.serve("imap://localhost:0 --config imapd.conf").url,
         "",
     );
+}
+
+#[test]
+fn a_store_that_the_server_may_only_read_is_served() {
+    let folder = Folder::new();
+    folder.feed("passwd -f db ann", "pencil").exits(0);
+    // The build folder may be closed to other users.
+    folder.copy("saslkit", PROGRAM.as_ref());
+    let set_mode = |name, mode| {
+        fs::set_permissions(folder.path(name), Permissions::from_mode(mode)).unwrap();
+    };
+    set_mode("db", 0o444);
+    set_mode("", 0o555);
+    let account = match is_root() {
+        true => "--reuid nobody --regid nogroup --clear-groups",
+        false => "",
+    };
+    let arguments = format!("{account} ./saslkit serve imap://127.0.0.1:0 --db db");
+    let server = Serving::start(folder.prepare(program("setpriv", "util-linux"), &arguments));
+    folder.check_login(&server.url, "");
+    assert_eq!(folder.names_starting("db"), ["db"]);
+    set_mode("", 0o700);
 }
 
 #[cfg(feature = "postgres")]

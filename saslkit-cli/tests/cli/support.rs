@@ -4,11 +4,16 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
 
+use saslkit_test_support::pki::Ca;
 use serde_json::Value;
 use tempfile::TempDir;
 
 pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_saslkit");
+/// The flags of a server in a folder from [`Folder::with_certificates`].
+pub(crate) const SERVER_TLS: &str = "--cert server.pem --key server.key";
 
 /// A folder in which commands run. It starts with a file `users`, where ann's password is `pencil`.
 pub(crate) struct Folder(TempDir);
@@ -18,6 +23,26 @@ impl Folder {
         let folder = Self(TempDir::new().unwrap());
         folder.write("users", "ann:{PLAIN}pencil\nzoé:{PLAIN}clé\n");
         folder
+    }
+
+    /// Also has `ca.pem`, and a `.pem` and a `.key` for `server` and for `ann`.
+    pub(crate) fn with_certificates() -> Self {
+        let (folder, ca) = (Self::new(), Ca::new());
+        folder.copy("ca.pem", ca.file());
+        for (name, certificate) in [
+            ("server", ca.server()),
+            ("ann", ca.client(&[("CN", "ann")])),
+        ] {
+            folder.copy(&format!("{name}.pem"), certificate.file());
+            folder.copy(&format!("{name}.key"), certificate.key_file());
+        }
+        folder
+    }
+
+    pub(crate) fn names_starting(&self, start: &str) -> Vec<String> {
+        let entries = fs::read_dir(&self.0).unwrap();
+        let names = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap());
+        names.filter(|name| name.starts_with(start)).collect()
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
@@ -125,6 +150,12 @@ impl Ran {
     }
 
     #[track_caller]
+    pub(crate) fn lacks(self, text: &str) -> Self {
+        assert!(!self.stderr.contains(text), "{text:?} from {self:#?}");
+        self
+    }
+
+    #[track_caller]
     pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).expect(&self.command)
     }
@@ -163,11 +194,38 @@ impl Serving {
         fs::read_to_string(&self.log).unwrap()
     }
 
+    #[track_caller]
+    pub(crate) fn wait_for_log(&self, text: &str) {
+        self.wait_for_log_after(0, text);
+    }
+
+    /// Sends SIGHUP, and waits for a new line with this text.
+    #[track_caller]
+    pub(crate) fn reload(&self, text: &str) {
+        let seen = self.log().len();
+        self.signal("HUP");
+        self.wait_for_log_after(seen, text);
+    }
+
     /// Sends a signal, and returns the exit status.
     pub(crate) fn stop(&mut self, signal: &str) -> Option<i32> {
+        self.signal(signal);
+        self.process.wait().unwrap().code()
+    }
+
+    fn signal(&self, signal: &str) {
         let kill = format!("kill -{signal} {}", self.process.id());
         Command::new("sh").args(["-c", &kill]).status().unwrap();
-        self.process.wait().unwrap().code()
+    }
+
+    #[track_caller]
+    fn wait_for_log_after(&self, seen: usize, text: &str) {
+        let start = Instant::now();
+        while !self.log()[seen..].contains(text) {
+            let is_late = start.elapsed() > Duration::from_secs(60);
+            assert!(!is_late, "no {text:?} in the log:\n{}", self.log());
+            thread::sleep(Duration::from_millis(10));
+        }
     }
 }
 

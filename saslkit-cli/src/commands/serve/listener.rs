@@ -8,7 +8,7 @@ use saslkit::Connection;
 use saslkit::ldap::ldapi;
 use tokio::net::{TcpListener, TcpSocket, UnixListener, UnixStream, lookup_host};
 
-use crate::dial::{self, Stream};
+use crate::connect::{self, Stream};
 use crate::url::Address;
 
 const BACKLOG: u32 = 4096;
@@ -20,7 +20,7 @@ pub(super) enum Listener {
 }
 
 /// A new connection.
-pub(super) struct Caller {
+pub(super) struct Incoming {
     pub(super) stream: Stream,
     pub(super) connection: Connection,
     /// For the log.
@@ -57,19 +57,21 @@ impl Listener {
     }
 
     /// Gives `None` for a client that is gone already.
-    pub(super) async fn accept(&self) -> io::Result<Option<Caller>> {
+    pub(super) async fn accept(&self) -> io::Result<Option<Incoming>> {
         Ok(match self {
             Self::Tcp(listener) => {
                 let (stream, peer) = listener.accept().await?;
-                dial::tcp(stream).ok().map(|(stream, connection)| Caller {
-                    stream,
-                    connection,
-                    name: peer.to_string(),
-                })
+                connect::tcp(stream)
+                    .ok()
+                    .map(|(stream, connection)| Incoming {
+                        stream,
+                        connection,
+                        name: peer.to_string(),
+                    })
             }
             Self::Unix(listener, _) => {
                 let (stream, _) = listener.accept().await?;
-                stream.peer_cred().ok().map(|peer| Caller {
+                stream.peer_cred().ok().map(|peer| Incoming {
                     stream: Box::new(stream),
                     connection: ldapi::peer_connection(peer.uid(), peer.gid()),
                     name: format!("uid {}", peer.uid()),

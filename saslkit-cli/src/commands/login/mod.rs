@@ -1,17 +1,20 @@
 //! `saslkit login`: one login, and what it established.
 
-use std::io;
+mod report;
+
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use saslkit::mechanism::Side;
 use saslkit::oauth::Token;
 use saslkit::query::Password;
-use saslkit::{Builder, Client, Error, ErrorKind, Properties, Secret};
-use serde_json::json;
+use saslkit::{Builder, Client, Error, ErrorKind, FailedLogin, Properties, Secret, imap, ldap};
 use tracing::Level;
 
-use crate::dial::{Deadline, Dial, Greeted};
+use self::report::{Login, print_json, print_text};
+use crate::advice::FailedAttempt;
+use crate::connect::{ConnectFlags, Greeted, LoginKind, Stream};
+use crate::deadline::Deadline;
 use crate::failure::{Failure, Outcome};
 use crate::security::mechanism_names;
 use crate::url::{Protocol, Url};
@@ -24,6 +27,10 @@ pub(crate) struct Args {
     /// Use only these mechanisms, in this order; spaces or commas between them
     #[arg(long, value_name = "LIST")]
     mechanism: Option<String>,
+    /// Log in without SASL, by IMAP's LOGIN command or by LDAP's simple bind with a DN as the user
+    #[arg(long, aliases = ["simple-bind", "login-command"], requires = "user")]
+    #[arg(conflicts_with_all = ["mechanism", "token_file", "authzid", "realm"])]
+    simple: bool,
     /// The name to log in with
     #[arg(long, value_name = "NAME")]
     user: Option<String>,
@@ -43,18 +50,13 @@ pub(crate) struct Args {
     #[arg(long, value_name = "R")]
     realm: Option<String>,
     #[command(flatten)]
-    dial: Dial,
+    connect: ConnectFlags,
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
-    /// Show the exchange decoded, with secrets and proofs masked
+    /// Show the exchange and the protocol's lines, with secrets and proofs masked
     #[arg(short, long)]
     verbose: bool,
-}
-
-struct Login {
-    properties: Properties,
-    whoami: Option<String>,
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
@@ -62,7 +64,7 @@ pub(crate) fn run(args: &Args) -> Outcome {
     let url = Url::parse(&args.url);
     let is_ldap = url.as_ref().is_ok_and(|url| url.protocol == Protocol::Ldap);
     let outcome = url.and_then(|url| {
-        let deadline = args.dial.deadline();
+        let deadline = args.connect.deadline();
         let client = args.client(&url, &deadline)?;
         deadline.run(args.log_in(&url, &client))
     });
@@ -76,8 +78,12 @@ pub(crate) fn run(args: &Args) -> Outcome {
 
 impl Args {
     fn client(&self, url: &Url, deadline: &Deadline) -> Outcome<Client> {
+        if self.simple && url.protocol == Protocol::Smtp {
+            return Err(Failure::usage("SMTP has no login but SASL")
+                .hint("use --mechanism PLAIN or --mechanism LOGIN in place of --simple"));
+        }
         let names = mechanism_names(self.mechanism.as_deref())?;
-        let mut builder = self.dial.client(url)?;
+        let mut builder = self.connect.client(url)?;
         if let Some(list) = &self.mechanism {
             builder = builder.mechanisms(list);
         }
@@ -94,7 +100,7 @@ impl Args {
             builder = builder.answer::<Token>(input::secret_from_file(file)?);
         }
         let password = self.password()?;
-        if self.uses_own_identity() {
+        if self.kind() == LoginKind::AsSelf {
             let only_kerberos = names.iter().all(|name| kerberos::is_mechanism(name));
             let account = self.user.as_deref().zip(password.clone());
             builder = kerberos::client(builder, account.filter(|_| only_kerberos));
@@ -120,51 +126,104 @@ impl Args {
         }
     }
 
-    /// Whether a Kerberos ticket or this process's uid may log in. They come first in the order,
-    /// so they would make any password or token look right.
-    fn uses_own_identity(&self) -> bool {
+    /// A Kerberos ticket and this process's uid come first in the order of mechanisms, so they would
+    /// make any password or token look right.
+    fn kind(&self) -> LoginKind {
         let files = self.password_file.is_some() || self.token_file.is_some();
-        self.mechanism.is_some() || !(self.user.is_some() || self.password_stdin || files)
+        if self.simple {
+            LoginKind::Simple
+        } else if self.mechanism.is_none() && (self.user.is_some() || self.password_stdin || files)
+        {
+            LoginKind::WithSecret
+        } else {
+            LoginKind::AsSelf
+        }
     }
 
     async fn log_in(&self, url: &Url, client: &Client) -> Outcome<Login> {
-        let greeted = self.dial.greet(url, self.uses_own_identity()).await?;
+        let probe = self.connect.probe(url)?;
+        let greeted = self.connect.greet(url, self.kind()).await?;
         tracing::debug!("the server offers: {}", greeted.offer().1.join(" "));
-        let refused = |error| Failure::login(&error);
-        let broken = |error| {
-            Failure::new(format!(
-                "the login succeeded, but the next request failed: {error}"
-            ))
+        let takes_simple = greeted.takes_simple(url.protocol);
+        let explain = |error: Error| {
+            let attempt = FailedLogin::of(&error).map(|facts| FailedAttempt {
+                error: &error,
+                facts,
+                url,
+                probe: &probe,
+                has_authzid: self.authzid.is_some(),
+                is_simple: self.simple,
+                is_verbose: self.verbose,
+                takes_simple,
+            });
+            let hints = match self.connect.handshake_hint(&error, url) {
+                Some(hint) => vec![hint.into()],
+                None => attempt.map(|it| it.hints()).unwrap_or_default(),
+            };
+            Failure::login(&error, hints)
         };
-        // A server that hangs up instead of saying goodbye has still let us in.
-        let (properties, whoami) = match greeted {
-            Greeted::Mail(greeted) => {
-                let mut login = greeted.login_async(client).await.map_err(refused)?;
-                login.noop_async().await.map_err(broken)?;
-                let properties = login.properties().clone();
-                let _ = login.logout_async().await;
-                (properties, None)
-            }
+        match greeted {
+            Greeted::Mail(greeted) => log_in_to_mail(*greeted, client, explain).await,
             Greeted::Ldap(mut greeted) => {
                 // A server may hide its root DSE, and take binds all the same.
                 if greeted.mechanisms().is_empty() {
                     *greeted = greeted.with_mechanisms(mechanism_names(self.mechanism.as_deref())?);
                 }
-                let mut login = greeted.login_async(client).await.map_err(refused)?;
-                let whoami = match login.who_am_i_async().await {
-                    Err(error) if login.is_usable() => {
-                        output::warning(error);
-                        None
-                    }
-                    answer => Some(answer.map_err(broken)?),
-                };
-                let properties = login.properties().clone();
-                let _ = login.logout_async().await;
-                (properties, whoami)
+                bind(*greeted, client, explain).await
             }
-        };
-        Ok(Login { properties, whoami })
+        }
     }
+}
+
+async fn log_in_to_mail(
+    greeted: imap::Greeted<Stream>,
+    client: &Client,
+    explain: impl FnOnce(Error) -> Failure,
+) -> Outcome<Login> {
+    let shown = greeted.alerts().len();
+    show_alerts(greeted.alerts());
+    // An error quotes the alerts that came with it.
+    let mut login = greeted.login_async(client).await.map_err(explain)?;
+    let properties = login.properties().clone();
+    let noop = login.noop_async().await;
+    show_alerts(login.alerts().get(shown..).unwrap_or_default());
+    noop.map_err(|error| next_request_failed(&properties, &error))?;
+    // A server that hangs up instead of saying goodbye has still let us in.
+    let _ = login.logout_async().await;
+    Ok(Login {
+        properties,
+        whoami: None,
+    })
+}
+
+async fn bind(
+    greeted: ldap::Greeted<Stream>,
+    client: &Client,
+    explain: impl FnOnce(Error) -> Failure,
+) -> Outcome<Login> {
+    let mut login = greeted.login_async(client).await.map_err(explain)?;
+    let properties = login.properties().clone();
+    let whoami = match login.who_am_i_async().await {
+        Ok(whoami) => Some(whoami),
+        Err(error) if login.is_usable() => {
+            output::warning(error);
+            None
+        }
+        Err(error) => return Err(next_request_failed(&properties, &error)),
+    };
+    let _ = login.logout_async().await;
+    Ok(Login { properties, whoami })
+}
+
+fn show_alerts(alerts: &[String]) {
+    for alert in alerts {
+        output::note(format_args!("saslkit: the server says: {alert}"));
+    }
+}
+
+fn next_request_failed(login: &Properties, error: &Error) -> Failure {
+    let cause = format!("the login succeeded, but the next request failed: {error}");
+    Failure::new(cause).after_login(login.mechanism())
 }
 
 /// Asks for the password when a mechanism first needs it.
@@ -177,54 +236,4 @@ fn prompting(builder: Builder<Client>, deadline: Deadline) -> Builder<Client> {
             Err(error) => Err(Error::new(ErrorKind::Aborted, error.to_string()).into()),
         }
     })
-}
-
-fn print_text(Login { properties, whoami }: &Login) -> io::Result<()> {
-    let who = properties.authcid().map(|name| format!(" as {name}"));
-    let (who, mechanism) = (who.unwrap_or_default(), properties.mechanism());
-    output::line(format_args!("logged in{who} with {mechanism}"))?;
-    let layer = match properties.ssf() {
-        0 => "none".into(),
-        ssf => format!("strength {ssf}"),
-    };
-    let verified = if properties.is_server_verified() {
-        "yes"
-    } else {
-        "no"
-    };
-    let facts = [
-        ("authzid", properties.authzid()),
-        ("security layer", Some(&layer)),
-        (
-            "channel binding",
-            properties.channel_binding().or(Some("none")),
-        ),
-        ("server verified", Some(verified)),
-        ("whoami", whoami.as_deref()),
-    ];
-    let mut known = facts
-        .into_iter()
-        .filter_map(|(name, value)| Some((name, value?)));
-    known.try_for_each(|(name, value)| output::line(format_args!("  {name}: {value}")))
-}
-
-fn print_json(outcome: &Outcome<Login>, is_ldap: bool) -> io::Result<()> {
-    let login = outcome.as_ref().ok();
-    let properties = login.map(|login| &login.properties);
-    let mut object = json!({
-        "success": login.is_some(),
-        "mechanism": properties.map(|it| it.mechanism().to_owned()).or_else(log::last_mechanism),
-        "authcid": properties.and_then(Properties::authcid),
-        "authzid": properties.and_then(Properties::authzid),
-        "ssf": properties.map_or(0, Properties::ssf),
-        "channel_binding": properties.and_then(Properties::channel_binding),
-        "server_verified": properties.is_some_and(Properties::is_server_verified),
-    });
-    if is_ldap {
-        object["whoami"] = json!(login.and_then(|login| login.whoami.as_deref()));
-    }
-    if let Err(failure) = outcome {
-        object["error"] = failure.cause().into();
-    }
-    output::line(object)
 }

@@ -1,6 +1,7 @@
-//! Attending to clients, within limits.
+//! Serving clients, within limits.
 
 use std::convert::Infallible;
+use std::error::Error as StdError;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,14 +11,14 @@ use tokio::io::AsyncWriteExt;
 use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 
+use super::flags::ServerParts;
 use super::listener::Listener;
-use crate::dial::Stream;
+use crate::connect::Stream;
 use crate::log::PEER;
+use crate::open_files::affordable_connections;
 use crate::security::seconds;
 use crate::url::{Protocol, Url};
 
-/// File descriptors that are kept from clients, for the store and the keytab.
-const SPARE_DESCRIPTORS: u64 = 128;
 /// The wait after a failure to accept, which would otherwise repeat at once.
 const PAUSE: Duration = Duration::from_millis(100);
 
@@ -47,11 +48,16 @@ pub(super) struct Service {
     server: Server,
     options: ServerOptions,
     limits: Limits,
-    places: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
 impl Service {
-    pub(super) fn new(url: &Url, server: Server, options: ServerOptions, limits: &Limits) -> Self {
+    pub(super) fn new(url: &Url, parts: &ServerParts, limits: &Limits) -> Self {
+        let options = match parts.tls.clone() {
+            Some(tls) if url.implicit_tls => ServerOptions::new().implicit_tls(tls),
+            Some(tls) => ServerOptions::new().starttls(tls),
+            None => ServerOptions::new(),
+        };
         let options = options
             .max_failures(limits.max_failures)
             .idle_timeout(limits.idle_timeout)
@@ -59,33 +65,35 @@ impl Service {
             .session_timeout(limits.session_timeout);
         Self {
             url: url.clone(),
-            server,
+            server: parts.server.clone(),
             options,
             limits: limits.clone(),
-            places: Arc::new(Semaphore::new(
-                affordable(limits.max_connections.into()) as usize
+            permits: Arc::new(Semaphore::new(
+                affordable_connections(limits.max_connections.into()) as usize,
             )),
         }
     }
 
     pub(super) async fn run(self: Arc<Self>, listener: &Listener) -> Infallible {
         // A flood gets one line in the log, not one for each connection.
-        let mut strained = false;
+        let mut has_warned = false;
         loop {
-            let trouble = match listener.accept().await {
+            let warning = match listener.accept().await {
                 Ok(None) => continue,
-                Ok(Some(caller)) => match Arc::clone(&self.places).try_acquire_owned() {
-                    Ok(place) => {
+                Ok(Some(incoming)) => match Arc::clone(&self.permits).try_acquire_owned() {
+                    Ok(permit) => {
                         let service = Arc::clone(&self);
-                        tokio::spawn(PEER.scope(caller.name, async move {
-                            service.attend(caller.stream, caller.connection).await;
-                            drop(place);
+                        tokio::spawn(PEER.scope(incoming.name, async move {
+                            service
+                                .serve_client(incoming.stream, incoming.connection)
+                                .await;
+                            drop(permit);
                         }));
-                        strained = false;
+                        has_warned = false;
                         continue;
                     }
                     Err(_) => {
-                        self.turn_away(caller.stream).await;
+                        self.turn_away(incoming.stream).await;
                         "too many connections (--max-connections); turning clients away".into()
                     }
                 },
@@ -94,73 +102,60 @@ impl Service {
                     format!("can't accept a connection: {error}")
                 }
             };
-            if !std::mem::replace(&mut strained, true) {
-                tracing::warn!("{trouble}");
+            if !std::mem::replace(&mut has_warned, true) {
+                tracing::warn!("{warning}");
             }
         }
     }
 
-    async fn attend(&self, stream: Stream, connection: Connection) {
-        match self.converse(stream, connection).await {
-            Ok(()) => tracing::debug!("closed"),
-            // A failed login has had its line already.
-            Err(error) if error.kind() == ErrorKind::Aborted => tracing::debug!(%error, "closed"),
-            Err(error) if error.find_cause::<Error>().is_some() => {
-                tracing::debug!(%error, "closed")
-            }
-            Err(error) => tracing::info!(%error, "closed"),
-        }
-    }
-
-    /// Each phase is boxed, so that a connection holds the state of only the one that it is in.
-    async fn converse(&self, stream: Stream, connection: Connection) -> saslkit::Result<()> {
-        let options = self
-            .options
-            .clone()
-            .connection(connection.with_layer_support());
-        let (server, options) = (&self.server, &options);
-        let session: saslkit::task::BoxFuture<'_, _> = match self.url.protocol {
-            Protocol::Imap => Box::pin(
-                Box::pin(imap::accept_async(stream, server, options))
-                    .await?
-                    .serve_async(),
-            ),
-            Protocol::Smtp => Box::pin(
-                Box::pin(smtp::accept_async(stream, server, options))
-                    .await?
-                    .serve_async(),
-            ),
-            Protocol::Ldap => Box::pin(
-                Box::pin(ldap::accept_async(stream, server, options))
-                    .await?
-                    .serve_async(),
-            ),
+    async fn serve_client(&self, stream: Stream, connection: Connection) {
+        let Err(error) = self.run_protocol(stream, connection).await else {
+            return tracing::debug!("closed");
         };
+        // A failed login has had its line already.
+        let is_logged = error.kind() == ErrorKind::Aborted || error.find_cause::<Error>().is_some();
+        let error = &error as &dyn StdError;
+        match is_logged {
+            true => tracing::debug!(error, "closed"),
+            false => tracing::info!(error, "closed"),
+        }
+    }
+
+    async fn run_protocol(&self, stream: Stream, connection: Connection) -> saslkit::Result<()> {
+        let connection = connection.with_layer_support();
+        let (server, options) = (&self.server, &self.options.clone().connection(connection));
+        match self.url.protocol {
+            Protocol::Imap => {
+                let accepted = imap::accept_async(stream, server, options).await?;
+                self.within_session_timeout(accepted.serve_async()).await
+            }
+            Protocol::Smtp => {
+                let accepted = smtp::accept_async(stream, server, options).await?;
+                self.within_session_timeout(accepted.serve_async()).await
+            }
+            Protocol::Ldap => {
+                let accepted = ldap::accept_async(stream, server, options).await?;
+                self.within_session_timeout(accepted.serve_async()).await
+            }
+        }
+    }
+
+    async fn within_session_timeout(
+        &self,
+        session: impl Future<Output = saslkit::Result<()>>,
+    ) -> saslkit::Result<()> {
         let ended = timeout(self.limits.session_timeout, session).await;
         ended.map_err(|_| Error::new(ErrorKind::Io, "the session reached --session-timeout"))?
     }
 
     async fn turn_away(&self, mut stream: Stream) {
-        let farewell = match self.url.protocol {
+        let refusal = match self.url.protocol {
             _ if self.url.implicit_tls => return,
             Protocol::Imap => "* BYE [UNAVAILABLE] Too many connections\r\n",
             Protocol::Smtp => "421 4.3.2 Too many connections\r\n",
             Protocol::Ldap => return,
         };
         // A new socket has room for a line, so this does not wait for the client.
-        let _ = timeout(PAUSE, stream.write_all(farewell.as_bytes())).await;
+        let _ = timeout(PAUSE, stream.write_all(refusal.as_bytes())).await;
     }
-}
-
-/// Raises the limit on file descriptors, and tells how many of the connections it allows.
-fn affordable(wanted: u64) -> u64 {
-    let needed = wanted + SPARE_DESCRIPTORS;
-    let limit = rlimit::increase_nofile_limit(needed).unwrap_or(needed);
-    let allowed = wanted.min(limit - SPARE_DESCRIPTORS.min(limit / 2));
-    if allowed < wanted {
-        tracing::warn!(
-            "{limit} file descriptors allow only {allowed} connections; see `ulimit -Hn`"
-        );
-    }
-    allowed
 }

@@ -1,12 +1,10 @@
-//! The store that a file's name or a URL stands for.
+//! The store that a file's name or a connection string stands for.
 
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
-use saslkit::prelude::*;
-use saslkit::store::{Database, Sasldb, Scheme};
-use saslkit::{Builder, Server};
+use saslkit::store::{Database, Scheme};
 
 use crate::failure::{Failure, Outcome};
 
@@ -15,8 +13,8 @@ const DEFAULT_FILE: &str = "/var/lib/saslkit/users.db";
 
 /// The flag that names a store to list or to change.
 #[derive(clap::Args)]
-pub(crate) struct StoreFlag {
-    /// An SQLite file, or a postgres:// or mysql:// URL [default: $SASLKIT_DB, or else /var/lib/saslkit/users.db]
+pub(crate) struct LocationFlag {
+    /// An SQLite file, or a connection string for PostgreSQL or MySQL [default: $SASLKIT_DB, or else /var/lib/saslkit/users.db]
     #[arg(short = 'f', value_name = "F-OR-URL")]
     pub(crate) file: Option<PathBuf>,
 }
@@ -38,10 +36,11 @@ impl LegacyFlag {
     }
 }
 
-/// A file's name or a URL. No message may quote a URL, which can have a password in it.
-pub(crate) struct Place(PathBuf);
+/// A file's name or a connection string. No message may quote the latter, which can have a password
+/// in it.
+pub(crate) struct StoreLocation(PathBuf);
 
-impl Place {
+impl StoreLocation {
     /// The store that is named, or else the default one.
     pub(crate) fn of(name: Option<&Path>) -> Self {
         let from_env = || std::env::var_os("SASLKIT_DB").filter(|name| !name.is_empty());
@@ -49,15 +48,21 @@ impl Place {
         Self(name.unwrap_or_else(|| DEFAULT_FILE.into()).into())
     }
 
-    /// Whether this is surely no URL, and no such file exists.
-    pub(crate) fn is_missing(&self) -> bool {
-        !self.0.to_string_lossy().contains(':') && matches!(fs::exists(&self.0), Ok(false))
+    /// The file, unless this is or looks like a connection string.
+    pub(crate) fn file(&self) -> Option<&Path> {
+        Database::file_path(self.0.as_os_str())
+    }
+
+    /// The file, if there is none yet.
+    pub(crate) fn missing_file(&self) -> Option<&Path> {
+        let is_missing = |file: &&Path| matches!(fs::exists(file), Ok(false));
+        self.file().filter(is_missing)
     }
 
     pub(crate) fn open(&self) -> Outcome<Database> {
-        if self.is_missing() {
+        if let Some(file) = self.missing_file() {
             return Err(
-                Failure::new(format!("there is no store at {}", self.0.display()))
+                Failure::new(format!("there is no store at {}", file.display()))
                     .hint("check the name, or make one with `saslkit passwd` or `saslkit import`"),
             );
         }
@@ -76,19 +81,5 @@ impl Place {
             })?;
         }
         Ok(Database::open_or_create(&self.0)?)
-    }
-
-    /// Gives the store to a server, which may also read a sasldb in place.
-    pub(crate) fn serve(&self, builder: Builder<Server>) -> Outcome<Builder<Server>> {
-        let as_sasldb = match Sasldb::open(&self.0) {
-            Ok(sasldb) => return Ok(builder.store(sasldb)),
-            Err(error) => error,
-        };
-        match self.open() {
-            Ok(database) => Ok(builder.store(database)),
-            // For a file only: the error quotes the name, and a URL may hold a password.
-            Err(failure) if self.0.is_file() => Err(failure.hint(as_sasldb)),
-            Err(failure) => Err(failure),
-        }
     }
 }

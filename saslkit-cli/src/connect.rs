@@ -1,21 +1,25 @@
-//! A client's connection to a server of any protocol, within a time limit.
+//! A client's connection to a server of any protocol.
 
 use std::io;
 use std::path::PathBuf;
-use std::pin::pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saslkit::ldap::ldapi;
-use saslkit::tls::ClientTls;
-use saslkit::{Builder, Client, ClientOptions, Connection, ErrorKind, imap, ldap, smtp};
+use saslkit::mechanism::Side;
+use saslkit::tls::{ClientTls, HandshakeFailure};
+use saslkit::{Builder, Client, ClientOptions, Connection, Error, FailedLogin, imap, ldap, smtp};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpStream, UnixStream};
 
+use crate::advice::{self, TlsFlags};
+use crate::deadline::Deadline;
 use crate::failure::{Failure, Outcome};
 use crate::output;
-use crate::security::{Security, seconds};
+use crate::security::{SecurityFlags, seconds};
 use crate::url::{Address, Protocol, Url};
+
+/// The extended operation of RFC 4511 §4.14.
+const LDAP_STARTTLS: &[u8] = b"1.3.6.1.4.1.1466.20037";
 
 /// A TCP or a Unix socket.
 pub(crate) type Stream = Box<dyn Socket>;
@@ -25,10 +29,13 @@ pub(crate) trait Socket: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<S: AsyncRead + AsyncWrite + Unpin + Send> Socket for S {}
 
 #[derive(clap::Args)]
-pub(crate) struct Dial {
+pub(crate) struct ConnectFlags {
     /// The server's name in the SASL exchange, if not the URL's host
     #[arg(long, value_name = "HOST")]
     sasl_host: Option<String>,
+    /// The name to give in SMTP's EHLO [default: this end's address]
+    #[arg(long, value_name = "NAME", aliases = ["ehlo-name", "helo"], value_parser = ehlo_name)]
+    ehlo: Option<String>,
     /// Start TLS before the login, and fail if the server can't
     #[arg(long)]
     starttls: bool,
@@ -36,10 +43,21 @@ pub(crate) struct Dial {
     #[arg(long, value_name = "F")]
     ca_file: Option<PathBuf>,
     #[command(flatten)]
-    security: Security,
+    security: SecurityFlags,
     /// Give up after this long; time at the password prompt does not count
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
     timeout: Duration,
+}
+
+/// How the client means to log in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum LoginKind {
+    /// By SASL, with a password or a token.
+    WithSecret,
+    /// By SASL, where a Kerberos ticket or this process's uid will also do.
+    AsSelf,
+    /// By IMAP's LOGIN command or LDAP's simple bind.
+    Simple,
 }
 
 /// A server that is ready for a login.
@@ -48,7 +66,7 @@ pub(crate) enum Greeted {
     Ldap(Box<ldap::Greeted<Stream>>),
 }
 
-impl Dial {
+impl ConnectFlags {
     /// A client with the policy of the flags, and no credentials yet.
     pub(crate) fn client(&self, url: &Url) -> Outcome<Builder<Client>> {
         let host = self.sasl_host.as_deref().unwrap_or(url.host());
@@ -57,16 +75,24 @@ impl Dial {
             .mechanism(self.security.digest_md5()))
     }
 
-    pub(crate) fn deadline(&self) -> Deadline {
-        Deadline {
-            limit: self.timeout,
-            start: Arc::new(Mutex::new(Instant::now())),
-        }
+    /// A client with a made-up password, to tell which mechanisms the flags allow. Picking one sends
+    /// nothing.
+    pub(crate) fn probe(&self, url: &Url) -> Outcome<Client> {
+        let client = self.client(url)?.user("user").password("password").build();
+        client.map_err(|error| Failure::settings(&error, Side::Client))
     }
 
-    /// Connects. With `as_self`, a Unix socket offers this process's identity to EXTERNAL.
-    pub(crate) async fn greet(&self, url: &Url, as_self: bool) -> Outcome<Greeted> {
-        let options = self.options(url)?;
+    pub(crate) fn deadline(&self) -> Deadline {
+        Deadline::new(self.timeout)
+    }
+
+    /// Connects, and reads what the server offers.
+    pub(crate) async fn greet(&self, url: &Url, kind: LoginKind) -> Outcome<Greeted> {
+        let mut options = self.options(url)?;
+        if kind == LoginKind::Simple {
+            options = options.simple_login();
+        }
+        let as_self = kind == LoginKind::AsSelf;
         let (stream, connection) = open(&url.address, as_self).await.map_err(|error| {
             Failure::new(format!("can't connect to {url}: {error}"))
                 .hint("check the address, and that the server is running")
@@ -81,19 +107,41 @@ impl Dial {
                 greeted.map(|greeted| Greeted::Ldap(Box::new(greeted)))
             }
         };
-        greeted.map_err(|error| match error.kind() {
-            ErrorKind::Io if self.starttls || url.implicit_tls => Failure::from(error).hint(
-                "the URL's host must be in the server's certificate; for a private CA use --ca-file",
-            ),
-            _ => Failure::from(error).hint("check that the URL's scheme suits the port"),
-        })
+        greeted.map_err(|error| self.explain(error, url))
+    }
+
+    /// The failure to reach the point of a login.
+    fn explain(&self, error: Error, url: &Url) -> Failure {
+        let hint = match (self.handshake_hint(&error, url), FailedLogin::of(&error)) {
+            (Some(hint), _) => hint,
+            // The server speaks this protocol, and has said why it won't go on.
+            (None, Some(_)) => return error.into(),
+            (None, None) => "check that the URL's scheme suits the port",
+        };
+        Failure::from(error).hint(hint)
+    }
+
+    /// What to try if TLS has failed. In TLS 1.3, a server's refusal of our certificate arrives only
+    /// with its next reply.
+    pub(crate) fn handshake_hint(&self, error: &Error, url: &Url) -> Option<&'static str> {
+        let flags = TlsFlags {
+            has_ca_file: self.ca_file.is_some(),
+            has_certificate: self.security.certificate().is_some(),
+        };
+        HandshakeFailure::of(error).map(|failure| advice::for_handshake(failure, url, flags))
     }
 
     fn options(&self, url: &Url) -> Outcome<ClientOptions> {
         // The deadline keeps the time, since it alone can stop for a prompt.
-        let options = ClientOptions::new()
+        let mut options = ClientOptions::new()
             .idle_timeout(Duration::MAX)
             .total_timeout(Duration::MAX);
+        if let Some(name) = &self.ehlo {
+            if url.protocol != Protocol::Smtp {
+                return Err(Failure::usage("--ehlo is for SMTP only"));
+            }
+            options = options.ehlo_name(name);
+        }
         match (url.implicit_tls, self.starttls) {
             (true, true) => Err(Failure::usage(format!("{url} has TLS from the start"))
                 .hint("leave out --starttls, or the scheme's last s")),
@@ -102,6 +150,9 @@ impl Dial {
             (false, false) => {
                 if self.ca_file.is_some() || self.security.certificate().is_some() {
                     output::warning("--ca-file and --cert do nothing without TLS; add --starttls");
+                }
+                if !self.security.crl_file.is_empty() {
+                    output::warning("--crl-file does nothing without TLS; add --starttls");
                 }
                 Ok(options)
             }
@@ -116,6 +167,9 @@ impl Dial {
         if let Some((certificate, key)) = self.security.certificate() {
             tls = tls.certificate(certificate, key);
         }
+        for file in &self.security.crl_file {
+            tls = tls.crl_file(file);
+        }
         tls.build()
     }
 }
@@ -126,6 +180,38 @@ impl Greeted {
             Self::Mail(greeted) => (greeted.connection(), greeted.mechanisms()),
             Self::Ldap(greeted) => (greeted.connection(), greeted.mechanisms()),
         }
+    }
+
+    pub(crate) fn offers_starttls(&self) -> bool {
+        match self {
+            Self::Mail(greeted) => has_capability(greeted, "STARTTLS"),
+            Self::Ldap(greeted) => greeted.root_dse().is_some_and(|root| {
+                let mut extensions = root.values("supportedExtension");
+                extensions.any(|oid| oid == LDAP_STARTTLS)
+            }),
+        }
+    }
+
+    /// Whether the server may take IMAP's LOGIN command or a simple bind.
+    pub(crate) fn takes_simple(&self, protocol: Protocol) -> bool {
+        match self {
+            Self::Mail(greeted) => {
+                protocol == Protocol::Imap && !has_capability(greeted, "LOGINDISABLED")
+            }
+            Self::Ldap(_) => true,
+        }
+    }
+}
+
+fn has_capability(greeted: &imap::Greeted<Stream>, name: &str) -> bool {
+    let mut capabilities = greeted.capabilities().iter();
+    capabilities.any(|capability| capability.eq_ignore_ascii_case(name))
+}
+
+fn ehlo_name(text: &str) -> Result<String, &'static str> {
+    match (1..=255).contains(&text.len()) && text.chars().all(|c| c.is_ascii_graphic()) {
+        true => Ok(text.into()),
+        false => Err("give a host's name in ASCII, or an address in brackets"),
     }
 }
 
@@ -150,50 +236,4 @@ pub(crate) fn tcp(stream: TcpStream) -> io::Result<(Stream, Connection)> {
         Box::new(stream),
         Connection::cleartext().with_addresses(local, peer),
     ))
-}
-
-/// A time limit whose clock can stop. Clones share the clock.
-#[derive(Clone)]
-pub(crate) struct Deadline {
-    limit: Duration,
-    start: Arc<Mutex<Instant>>,
-}
-
-impl Deadline {
-    /// Starts the clock, and runs `work` on this thread until it ends or the time is up.
-    pub(crate) fn run<T>(&self, work: impl Future<Output = Outcome<T>>) -> Outcome<T> {
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build()?;
-        *self.start() = Instant::now();
-        let outcome = runtime.block_on(async {
-            let mut work = pin!(work);
-            while let Some(left) = self.left() {
-                if let Ok(outcome) = tokio::time::timeout(left, &mut work).await {
-                    return outcome;
-                }
-            }
-            Err(Failure::new(format!("timed out after {:?}", self.limit))
-                .hint("check that the URL's scheme suits the port, or raise --timeout"))
-        });
-        // A name server or a KDC that is still being waited for must not hold up the exit.
-        runtime.shutdown_background();
-        outcome
-    }
-
-    /// Stops the clock while `wait` blocks the thread of [`run`](Self::run).
-    pub(crate) fn pause<T>(&self, wait: impl FnOnce() -> T) -> T {
-        let paused = Instant::now();
-        let result = wait();
-        *self.start() += paused.elapsed();
-        result
-    }
-
-    fn left(&self) -> Option<Duration> {
-        self.limit.checked_sub(self.start().elapsed())
-    }
-
-    fn start(&self) -> MutexGuard<'_, Instant> {
-        self.start.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
