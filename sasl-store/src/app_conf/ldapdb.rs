@@ -2,6 +2,7 @@
 
 use sasl_core::Result;
 
+use super::ldaprc::Ldaprc;
 use super::options::Options;
 use super::warning::{AppConfWarning, AppConfWarningKind};
 use crate::backend::ldap::Ldap;
@@ -21,8 +22,13 @@ pub(super) fn open(options: &Options, warnings: &mut Vec<AppConfWarning>) -> Res
         builder = builder.name_attribute(attribute);
     }
     let ca_file = options.value("ldapdb_ca_file");
-    if let Some(file) = ca_file {
+    let rc = options.value("ldapdb_rc").map(Ldaprc::read).transpose();
+    let rc = rc.map_err(options.locate("ldapdb_rc"))?.unwrap_or_default();
+    if let Some(file) = ca_file.map(Into::into).or(rc.ca_file) {
         builder = builder.network(Network::new().ca_file(file));
+    }
+    if let Some(file) = rc.certificate_file {
+        builder = builder.client_certificate(file.clone(), rc.key_file.unwrap_or(file));
     }
     builder = match options.get("ldapdb_starttls") {
         Some(mode) if mode.is("demand") || mode.as_bool() == Some(true) => builder,

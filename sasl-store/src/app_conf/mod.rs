@@ -4,6 +4,8 @@ mod builder;
 mod crypt;
 #[cfg(feature = "ldap")]
 mod ldapdb;
+#[cfg(feature = "ldap")]
+mod ldaprc;
 mod mechanisms;
 mod methods;
 mod options;

@@ -26,6 +26,7 @@ pub(super) const KNOWN: &[&str] = &[
     "ldapdb_id",
     "ldapdb_mech",
     "ldapdb_pw",
+    "ldapdb_rc",
     "ldapdb_starttls",
     "ldapdb_uri",
     "log_level",
@@ -45,6 +46,17 @@ pub(super) const KNOWN: &[&str] = &[
     "sql_statement",
     "sql_update",
     "sql_user",
+    "sql_usessl",
+];
+
+/// The options whose value is one word of a few, and so has no `#` of its own.
+const CHOICES: [&str; 7] = [
+    "auto_transition",
+    "ldapdb_starttls",
+    "log_level",
+    "password_format",
+    "saslauthd_split_realms",
+    "sql_engine",
     "sql_usessl",
 ];
 
@@ -263,16 +275,21 @@ impl Setting {
             "auxprop_plugin" | "mech_list" | "pwcheck_method"
         );
         let mut warning = None;
-        if let Some(at) = self.value.find('#').filter(|_| is_list) {
+        if let Some(at) = self
+            .value
+            .find('#')
+            .filter(|_| is_list || CHOICES.contains(&self.key()))
+        {
             let is_name = |word: &str| {
                 word.contains('-') || NAMES.iter().any(|n| n.eq_ignore_ascii_case(word))
             };
             let text = "a comment must have a line of its own";
-            if words(&self.value[at + 1..]).any(is_name) {
+            if is_list && words(&self.value[at + 1..]).any(is_name) {
                 return Err(self.error(text));
             }
             warning = Some(self.warning(Kind::BadValue, text));
-            self.value.truncate(at);
+            let len = self.value[..at].trim_end().len();
+            self.value.truncate(len);
         }
         match self.key() {
             "sql_passwd" => Ok(None),

@@ -50,7 +50,7 @@ const RESTRICTING: &[&str] = &[
 ];
 
 /// Likewise for a store's option, as whoever can pose as the store can let anyone in.
-const PROTECTING: &[&str] = &["_rc", "cert", "ssl", "tls"];
+const PROTECTING: &[&str] = &["cert", "ssl", "tls"];
 
 /// What an option asks for that a server may do anyway.
 #[derive(Clone, Copy)]

@@ -20,10 +20,11 @@ pub fn start() -> SqlServer {
                 |host| format!("GRANT ALL ON *.* TO {user}@'{host}' IDENTIFIED BY '{password}';");
             grant("127.0.0.1") + &grant("localhost")
         },
-        insist_on_tls: |server| {
+        insist_on_tls: |server, certificate| {
+            let what = if certificate { "X509" } else { "SSL" };
             server.run(
                 None,
-                &format!("ALTER USER {}@'127.0.0.1' REQUIRE SSL", ACCOUNT.0),
+                &format!("ALTER USER {}@'127.0.0.1' REQUIRE {what}", ACCOUNT.0),
             );
         },
     })
@@ -41,6 +42,7 @@ fn serve(server: &SqlServer) -> Command {
     command.arg(format!("--port={}", server.port));
     for (option, name) in [
         ("socket", "socket"),
+        ("ssl-ca", "ca.pem"),
         ("ssl-cert", "cert.pem"),
         ("ssl-key", "key.pem"),
     ] {

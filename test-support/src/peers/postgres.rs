@@ -19,8 +19,14 @@ pub fn start() -> SqlServer {
         create_account: |user, password| {
             format!("CREATE ROLE {user} LOGIN SUPERUSER PASSWORD '{password}'")
         },
-        insist_on_tls: |server| {
-            let rules = "local all all trust\nhostssl all all 127.0.0.1/32 scram-sha-256\n";
+        insist_on_tls: |server, certificate| {
+            let more = if certificate {
+                "clientcert=verify-ca"
+            } else {
+                ""
+            };
+            let rules =
+                format!("local all all trust\nhostssl all all 127.0.0.1/32 scram-sha-256 {more}\n");
             fs::write(server.path("data/pg_hba.conf"), rules).unwrap();
         },
     })
@@ -39,6 +45,7 @@ fn serve(server: &SqlServer) -> Command {
     command.args(["-F", "-h", "127.0.0.1", "-p", &server.port.to_string()]);
     command.args(server.has_tls.then_some("-l"));
     command.args(["--ssl_cert_file=../cert.pem", "--ssl_key_file=../key.pem"]);
+    command.arg("--ssl_ca_file=../ca.pem");
     command.arg("-k").arg(server.path(""));
     command.arg("-D").arg(server.path("data"));
     command

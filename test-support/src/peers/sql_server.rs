@@ -42,8 +42,8 @@ pub(super) struct Flavour {
     /// The administrator's client, for a database or for none.
     pub(super) client: fn(&SqlServer, Option<&str>) -> Command,
     pub(super) create_account: fn(&str, &str) -> String,
-    /// Takes effect at the next start.
-    pub(super) insist_on_tls: fn(&SqlServer),
+    /// Refuses the account without TLS or, if told to, without a certificate, from the next start.
+    pub(super) insist_on_tls: fn(&SqlServer, bool),
 }
 
 impl SqlServer {
@@ -89,9 +89,16 @@ impl SqlServer {
 
     /// Restarts with another certificate, and from then on refuses [`ACCOUNT`] in the clear.
     pub fn insist_on_tls(&mut self, certificate: &Path, key: &Path) {
-        (self.flavour.insist_on_tls)(self);
+        (self.flavour.insist_on_tls)(self, false);
         self.stop();
         self.install_certificate(certificate, key);
+        self.resume();
+    }
+
+    /// Restarts, and from then on refuses [`ACCOUNT`] without a certificate from [`ca`](Self::ca).
+    pub fn insist_on_certificate(&mut self) {
+        (self.flavour.insist_on_tls)(self, true);
+        self.stop();
         self.resume();
     }
 
@@ -146,8 +153,9 @@ impl SqlServer {
         fs::copy(certificate, self.path("cert.pem")).unwrap();
         fs::copy(key, self.path("key.pem")).unwrap();
         fs::set_permissions(self.path("key.pem"), Permissions::from_mode(0o600)).unwrap();
+        fs::copy(self.ca.file(), self.path("ca.pem")).unwrap();
         let (user, group) = self.owner.unzip();
-        for name in ["", "cert.pem", "key.pem"] {
+        for name in ["", "ca.pem", "cert.pem", "key.pem"] {
             chown(self.path(name), user, group).unwrap();
         }
     }

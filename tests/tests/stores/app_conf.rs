@@ -101,7 +101,6 @@ fn what_would_weaken_checking_is_an_error_with_its_line() {
         ("mech_list: CRAM-MD5 # not PLAIN", "comment"),
         ("mechlist: CRAM-MD5", "weaken"),
         ("minimum_layer: 56", "weaken"),
-        ("ldapdb_rc: /etc/ldaprc\nauxprop_plugin: ldapdb", "weaken"),
         ("sasl_mech_list: plain", "weaken"),
         ("allow_nets: 10.0.0.0/8", "weaken"),
         ("allow_root: no", "weaken"),

@@ -1,6 +1,7 @@
 //! A real slapd.
 
 use std::net::TcpListener;
+use std::path::PathBuf;
 use std::sync::{LazyLock, mpsc};
 use std::thread;
 
@@ -9,7 +10,7 @@ use saslkit::prelude::*;
 use saslkit::store::{Ldap, LdapBuilder, Network, Scheme, Secrets};
 use saslkit::{Connection, ErrorKind, ServerOptions};
 use saslkit_test_support::peers::slapd::{Options, SUFFIX};
-use saslkit_test_support::peers::{ADMIN, Slapd, USERS, free_port};
+use saslkit_test_support::peers::{ADMIN, Run, Slapd, USERS, free_port, program};
 use saslkit_test_support::pki::Ca;
 
 use crate::app_conf::configured;
@@ -48,6 +49,29 @@ fn entry(rdn: &str, name: &str, password: &str) -> String {
         ldif += &format!("{attribute}:: {}\n", BASE64_STANDARD.encode(value));
     }
     ldif + "\n"
+}
+
+/// A certificate for `localhost` that calls itself a CA, and its key.
+pub fn self_signed(folder: &Folder, name: &str) -> (PathBuf, PathBuf) {
+    let (file, key) = (folder.path(name), folder.path(&format!("{name}.key")));
+    let mut openssl = program("openssl", "openssl");
+    openssl.args([
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=localhost",
+    ]);
+    openssl
+        .arg("-out")
+        .arg(&file)
+        .arg("-keyout")
+        .arg(&key)
+        .run()
+        .expect_success();
+    (file, key)
 }
 
 fn trusting() -> Network {
@@ -199,6 +223,72 @@ fn a_config_file_reaches_ldapdb() {
             (granted("ann"), UNAVAILABLE)
         );
     }
+}
+
+#[test]
+fn a_self_signed_certificate_in_the_ca_file_is_trusted() {
+    let folder = Folder::new();
+    let (own, key) = self_signed(&folder, "own.pem");
+    let config = format!(
+        "TLSCertificateFile {}\nTLSCertificateKeyFile {}",
+        own.display(),
+        key.display()
+    );
+    let slapd = Slapd::start_with(&Options {
+        config,
+        ..Options::default()
+    });
+    let pem = std::fs::read_to_string(&own).unwrap();
+    let marked = folder.write("marked.pem", format!("\u{feff}{pem}"));
+    let other = self_signed(&folder, "other.pem").0;
+    for url in [slapd.url(), slapd.tls_url()] {
+        let with =
+            |url: &str, file| ann_through(searching(url).network(Network::new().ca_file(file)));
+        assert_eq!(with(&url, &own), granted("ann"));
+        assert_eq!(with(&url, &marked), granted("ann"));
+        assert_eq!(with(&url, &other), UNAVAILABLE);
+        assert_eq!(
+            with(&url.replace("localhost", "127.0.0.1"), &own),
+            UNAVAILABLE
+        );
+    }
+}
+
+#[test]
+fn an_ldaprc_gives_the_proxy_its_certificate() {
+    let folder = Folder::new();
+    let node = |name: &str, more: &str| {
+        let own = SLAPD.ca.client(&[("CN", name)]);
+        let [ca, file, key] =
+            [SLAPD.ca.file(), own.file(), own.key_file()].map(|path| path.display());
+        let rc = folder.write(
+            "ldaprc",
+            format!("TLS_CACERT\t{ca}\ntls_cert {file}\nTLS_KEY {key}\n{more}"),
+        );
+        let conf = format!(
+            "ldapdb_uri: {}\nldapdb_mech: EXTERNAL\nldapdb_starttls: demand\nldapdb_rc: {}",
+            SLAPD.url(),
+            rc.display()
+        );
+        configured(conf, None).map(|(server, _)| server)
+    };
+    assert_password(
+        &node(ADMIN.name, "TLS_REQCERT demand").unwrap(),
+        &["PLAIN"],
+        "ann",
+        "pencil",
+    );
+    assert_eq!(
+        login(&node("nobody", "").unwrap(), "PLAIN", "ann", "pencil"),
+        REFUSED
+    );
+    let error = node(ADMIN.name, "TLS_CRLCHECK all")
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.contains("ldaprc:4: ") && error.contains("weaken"),
+        "{error}"
+    );
 }
 
 #[test]

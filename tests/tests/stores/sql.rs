@@ -16,7 +16,7 @@ use crate::conformance::check_writable;
 use crate::faults::{Relay, impatient};
 use crate::login::*;
 use crate::selects;
-use crate::sql_servers::{Kind, POSTGRESQL, on_both_servers, with_ann};
+use crate::sql_servers::{Kind, MARIADB, POSTGRESQL, on_both_servers, with_ann};
 use crate::templates::{SELECT, check_templates};
 
 on_both_servers!(
@@ -93,6 +93,20 @@ fn no_table_is_made_for_an_option_that_is_not_understood(kind: &Kind) {
     assert_eq!(db.sql("untouched", ours), "0");
     node("").unwrap();
     assert_eq!(db.sql("untouched", ours), "2");
+}
+
+#[test]
+fn a_name_that_the_column_cannot_hold_is_unknown() {
+    let db = MARIADB.shared();
+    let url = db.create("narrow");
+    db.sql(
+        "narrow",
+        &selects::tables("VARCHAR(255) CHARACTER SET utf8mb3"),
+    );
+    let store = Sql::builder(&url).select("SELECT pw FROM box WHERE address = '%u@%r'");
+    let server = server(store.open().unwrap());
+    assert_eq!(login(&server, "PLAIN", "😀", "pencil"), REFUSED);
+    assert_password(&server, &["PLAIN"], "bob", "pencil");
 }
 
 #[test]

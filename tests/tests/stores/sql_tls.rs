@@ -4,8 +4,8 @@ use std::fs;
 use std::path::PathBuf;
 
 use saslkit::store::Sql;
-use saslkit_test_support::peers::{Run, program};
 
+use crate::directory::self_signed;
 use crate::login::*;
 use crate::sql_servers::{Kind, on_both_servers, with_ann};
 
@@ -13,30 +13,8 @@ on_both_servers!(
     a_self_signed_certificate_in_the_ca_file_is_trusted,
     a_server_that_insists_on_tls_needs_no_setting,
     only_prefer_and_allow_go_without_tls,
+    a_client_certificate_is_presented,
 );
-
-/// A certificate for `localhost` that calls itself a CA, and its key.
-fn self_signed(folder: &Folder, name: &str) -> (PathBuf, PathBuf) {
-    let (file, key) = (folder.path(name), folder.path(&format!("{name}.key")));
-    let mut openssl = program("openssl", "openssl");
-    openssl.args([
-        "req",
-        "-x509",
-        "-newkey",
-        "rsa:2048",
-        "-nodes",
-        "-subj",
-        "/CN=localhost",
-    ]);
-    openssl
-        .arg("-out")
-        .arg(&file)
-        .arg("-keyout")
-        .arg(&key)
-        .run()
-        .expect_success();
-    (file, key)
-}
 
 #[track_caller]
 fn assert_serves(url: &str) {
@@ -113,5 +91,20 @@ fn only_prefer_and_allow_go_without_tls(kind: &Kind) {
             Sql::open(&format!("{url}&sslmode={mode}")).is_err(),
             "{mode}"
         );
+    }
+}
+
+fn a_client_certificate_is_presented(kind: &Kind) {
+    let mut db = (kind.start)();
+    let url = with_ann(&db, "mail");
+    db.insist_on_certificate();
+    let own = db.ca.client(&[("CN", "sasl")]);
+    let (file, key) = (own.file().display(), own.key_file().display());
+    for tls in [
+        format!("sslrootcert={}", db.ca.file().display()),
+        "sslmode=prefer".into(),
+    ] {
+        assert!(Sql::open(&format!("{url}?{tls}")).is_err());
+        assert_serves(&format!("{url}?{tls}&sslcert={file}&sslkey={key}"));
     }
 }

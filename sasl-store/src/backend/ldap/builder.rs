@@ -1,5 +1,6 @@
 //! The settings of an LDAP store.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use sasl_core::{Result, Secret};
@@ -78,6 +79,12 @@ impl LdapBuilder {
     /// Counts only entries that have this value, such as a `memberOf`. Each call adds a condition.
     pub fn require(mut self, attribute: impl Into<String>, value: impl Into<String>) -> Self {
         self.conditions.push((attribute.into(), value.into()));
+        self
+    }
+
+    /// Presents a certificate in TLS. With no other bind, the store uses EXTERNAL.
+    pub(crate) fn client_certificate(mut self, file: PathBuf, key_file: PathBuf) -> Self {
+        self.security.certificate = Some((file, key_file));
         self
     }
 

@@ -1,5 +1,7 @@
 //! Connecting to one LDAP server, and the store's own bind.
 
+use std::path::PathBuf;
+
 use mech_scram::{Scram, Sha1, Sha256, Sha512};
 use sasl_core::{
     BindingPolicy, Client, Connection, ErrorKind, PlaintextPolicy, Policy, Registry, Result, Secret,
@@ -29,6 +31,8 @@ pub(super) enum Login {
 pub(super) struct Security {
     pub(super) starttls: StartTls,
     pub(super) mechanisms: Option<String>,
+    /// The client's certificate and its key.
+    pub(super) certificate: Option<(PathBuf, PathBuf)>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -75,10 +79,14 @@ impl Endpoint {
         let host = host.ok().filter(|h| h.is_socket() == (scheme == "ldapi"));
         let host = host.ok_or_else(form)?;
 
-        let tls = || match &network.ca_file {
-            Some(file) => ClientTls::builder(&host.name).ca_file(file).build(),
-            None => ClientTls::builder(&host.name).build(),
-        };
+        let mut builder = ClientTls::builder(&host.name);
+        if let Some(file) = &network.ca_file {
+            builder = builder.ca_file(file);
+        }
+        if let Some((file, key_file)) = &security.certificate {
+            builder = builder.certificate(file, key_file);
+        }
+        let tls = || builder.build();
         // The pool keeps the time limits.
         let longest = network.connect_timeout.max(network.query_timeout);
         let base = ClientOptions::new()
@@ -100,7 +108,7 @@ impl Endpoint {
             _ => PlaintextPolicy::WhenConfidential,
         };
         Ok(Self {
-            bind: Bind::new(&host, login, security.mechanisms.as_deref(), plaintext)?,
+            bind: Bind::new(&host, login, security, plaintext)?,
             host,
             options,
             fallback,
@@ -149,7 +157,7 @@ impl Bind {
     fn new(
         host: &Host,
         login: &Login,
-        list: Option<&str>,
+        security: &Security,
         plaintext: PlaintextPolicy,
     ) -> Result<Self> {
         let mut registry = Registry::new()
@@ -159,7 +167,8 @@ impl Bind {
             .with_client(mech_plain::Plain::new())
             .with_client(mech_digest_md5::DigestMd5::new())
             .with_client(mech_cram_md5::CramMd5::new());
-        if host.is_socket() {
+        let has_identity = host.is_socket() || security.certificate.is_some();
+        if has_identity {
             registry = registry.with_client(mech_external::External::new());
         }
         let name = if host.is_socket() {
@@ -179,10 +188,10 @@ impl Bind {
             }
             Login::Simple(dn, password) => return Ok(Self::Simple(dn.clone(), password.clone())),
             Login::Sasl(user, password) => client.user(user).password(password.clone()),
-            Login::Implicit if host.is_socket() => client,
+            Login::Implicit if has_identity => client,
             Login::Implicit => return Ok(Self::None),
         };
-        let client = match list {
+        let client = match &security.mechanisms {
             Some(list) => client.mechanisms(list),
             None => client,
         };

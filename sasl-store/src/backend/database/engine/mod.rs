@@ -171,6 +171,18 @@ impl Dialect {
     }
 }
 
+/// The cause of an error for a parameter that a column's character set can't hold.
+#[derive(Debug)]
+pub(super) struct ForeignCharacters;
+
+impl std::fmt::Display for ForeignCharacters {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("the column's character set can't hold the name")
+    }
+}
+
+impl std::error::Error for ForeignCharacters {}
+
 /// The database is there, but will not run a statement.
 fn refused(reason: impl std::fmt::Display) -> Error {
     let text = format!("the database refused a statement: {reason}");

@@ -9,7 +9,7 @@ use sasl_core::{Error, Result};
 
 use super::server::{Connector, SqlConnection};
 use super::tls::TlsConfig;
-use super::{Cell, Rows, Statement, refused};
+use super::{Cell, ForeignCharacters, Rows, Statement, refused};
 use crate::backend::database::location::Location;
 use crate::backend::net::{Host, broken};
 use crate::error::invalid;
@@ -136,6 +136,10 @@ fn parameters(statement: &Statement) -> Params {
 
 fn explain(error: mysql_async::Error) -> Error {
     match error {
+        // "Illegal mix of collations", and "conversion impossible for parameter".
+        mysql_async::Error::Server(error) if matches!(error.code, 1267 | 1270 | 1271 | 3988) => {
+            refused(error.message).with_cause(ForeignCharacters)
+        }
         // These SQLSTATEs say that the server is going down or not ready, or has ended the session.
         mysql_async::Error::Server(error) if !matches!(&*error.state, "08S01" | "70100") => {
             refused(error.message)

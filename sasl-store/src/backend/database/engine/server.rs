@@ -1,7 +1,7 @@
 //! The engine for databases across a network, whichever their driver.
 
-use sasl_core::Result;
 use sasl_core::task::BoxFuture;
+use sasl_core::{Error, Result};
 
 use super::tls::{HostTls, TlsConfig};
 use super::{Dialect, Engine, Isolation, Rows, Statement, Transaction};
@@ -31,8 +31,8 @@ pub(super) fn engine<C: SqlConnection>(
         connectors.push(match HostTls::of(&location, host, &network)? {
             HostTls::Never => with(None)?,
             HostTls::Always(tls) => with(Some(&tls))?,
-            HostTls::Second(tls) => either(with(None)?, with(Some(&tls))?),
-            HostTls::First(tls) => either(with(Some(&tls))?, with(None)?),
+            HostTls::Second(tls) => either(with(None)?, with(Some(&tls))?, "with TLS"),
+            HostTls::First(tls) => either(with(Some(&tls))?, with(None)?, "without TLS"),
         });
     }
     Ok(Box::new(ServerEngine {
@@ -42,7 +42,11 @@ pub(super) fn engine<C: SqlConnection>(
 }
 
 /// Tries one way and then the other. If they fail for different reasons, the error has both.
-fn either<C: SqlConnection>(first: Connector<C>, second: Connector<C>) -> Connector<C> {
+fn either<C: SqlConnection>(
+    first: Connector<C>,
+    second: Connector<C>,
+    how: &'static str,
+) -> Connector<C> {
     Box::new(move || {
         let (first, second) = (first(), second());
         Box::pin(async move {
@@ -54,7 +58,7 @@ fn either<C: SqlConnection>(first: Connector<C>, second: Connector<C>) -> Connec
                 .await
                 .map_err(|other| match other.to_string() == error.to_string() {
                     true => error,
-                    false => sasl_core::Error::new(error.kind(), format!("{error}; then {other}")),
+                    false => Error::new(error.kind(), format!("{error}; and {how}, {other}")),
                 })
         })
     })

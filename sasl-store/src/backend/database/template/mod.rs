@@ -9,7 +9,7 @@ use sasl_core::{Error, Result, User};
 
 pub(crate) use self::compile::Purpose;
 use self::compile::{Reading, Template};
-use super::engine::{Dialect, Engine, Isolation, Transaction};
+use super::engine::{Dialect, Engine, ForeignCharacters, Isolation, Transaction};
 use super::format1::encode;
 use crate::error::invalid;
 use crate::secret::Secrets;
@@ -60,10 +60,20 @@ impl ForeignTable {
                 .engine
                 .query(select.bind(Reading::Exact, user, ""))
                 .await?;
-            let native = self
+            let native = match self
                 .engine
                 .query(select.bind(Reading::Native, user, ""))
-                .await?;
+                .await
+            {
+                // A name that the column can't even hold is unknown, and no fault of the database's.
+                Err(error)
+                    if exact.rows.is_empty()
+                        && error.find_cause::<ForeignCharacters>().is_some() =>
+                {
+                    continue;
+                }
+                native => native?,
+            };
             if let Some(secrets) = rows::judge(select, &exact, &native, user)? {
                 return Ok(Some(secrets));
             }
