@@ -112,6 +112,13 @@ def secrets():
         b"{SSHA}" + ZEROS,
         b"{CRYPT}$6$rounds=1000$salt$" + b"." * 86,
         b"$2y$05$" + b"." * 53,
+        b"$y$j75$salt$" + b"." * 43 + b":19000:0:90:7::20000:",
+        b"$7$BU..../....salt$" + b"." * 43,
+        b"$apr1$salt$" + b"." * 22 + b"::::::allow_nets=::1,10.0.0.0/8 delay_until=1+2",
+        b"." * 13,
+        b"{PBKDF2}$1$salt$5000$" + b"0" * 40,
+        b"{PBKDF2-SHA256}10000$c2FsdA$" + ZEROS,
+        b"{SSHA.HEX}" + b"0" * 48,
         b"{ARGON2ID}$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$" + ZEROS.rstrip(b"="),
     ]:
         yield b"# users\r\nann@h:" + secret + b"\n"

@@ -2,7 +2,7 @@
 #![no_main]
 
 use saslkit::prelude::*;
-use saslkit::store::{Secrets, StoredSecret, UsersFile};
+use saslkit::store::{Scheme, Secrets, StoredSecret, UsersFile};
 use saslkit_fuzz::{assert_printable, file_with};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -15,8 +15,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             );
         }
         let _ = text.parse::<Secrets>().inspect_err(assert_printable);
+        if let Ok(secrets) = Secrets::from_crypt(text).inspect_err(assert_printable) {
+            assert!(secrets.get(Scheme::Plain).is_none());
+        }
     }
-    if let Ok(users) = UsersFile::open(file_with(data)).inspect_err(assert_printable) {
-        users.profile();
+    let path = file_with(data);
+    let lenient = UsersFile::builder(&path).lenient().open();
+    let lenient = lenient.inspect_err(assert_printable).map(|u| u.profile());
+    if let Ok(strict) = UsersFile::open(&path).inspect_err(assert_printable) {
+        assert_eq!(lenient.unwrap().user_count(), strict.profile().user_count());
     }
 });

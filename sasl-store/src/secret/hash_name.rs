@@ -44,6 +44,9 @@ pub(super) enum Algorithm {
     Sha512,
 }
 
+/// How many blocks of 8 bytes bigcrypt hashes.
+pub(super) const MAX_DES_BLOCKS: usize = 16;
+
 /// Each digest's scheme, its algorithm, and whether it has a salt.
 const DIGESTS: [(&str, Algorithm, bool); 11] = [
     ("PLAIN-MD4", Algorithm::Md4, false),
@@ -101,7 +104,7 @@ impl HashName {
             Some("6") => return Ok(Self::Sha512Crypt),
             Some("1") => return Ok(Self::Md5Crypt),
             Some("apr1") => return Ok(Self::Apr1),
-            None if is_des_crypt(value) => return Ok(Self::DesCrypt),
+            None if des_blocks(value).is_some() => return Ok(Self::DesCrypt),
             Some("gy") => "GOST yescrypt",
             Some("3") => "an NT hash",
             Some(_) | None => "damaged, or an unknown kind of crypt",
@@ -149,10 +152,16 @@ impl HashName {
     }
 }
 
-/// Whether the text has the form of DES-crypt, which has no mark of its own: 13 digits of crypt's
-/// base64, the last of which has two bits to spare.
+/// Whether the text has the form of classic DES-crypt, which has no mark of its own.
 pub(crate) fn is_des_crypt(text: &str) -> bool {
-    text.len() == 13 && is_crypt_base64(text) && text.ends_with(|c| ".26AEIMQUYcgkosw".contains(c))
+    des_blocks(text) == Some(1)
+}
+
+/// DES-crypt is 2 digits of crypt's base64 and 11 for each block. The last has two bits to spare.
+fn des_blocks(text: &str) -> Option<usize> {
+    let blocks = (1..=MAX_DES_BLOCKS).find(|blocks| text.len() == 2 + 11 * blocks)?;
+    let ends_well = text.ends_with(|c| ".26AEIMQUYcgkosw".contains(c));
+    (ends_well && is_crypt_base64(text)).then_some(blocks)
 }
 
 pub(super) fn is_crypt_base64(text: &str) -> bool {

@@ -2,31 +2,17 @@
 
 use std::env;
 use std::process::Command;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use saslkit::Server;
 use saslkit::prelude::*;
 use saslkit::scram::{Hash, StoredKeys};
 use saslkit::store::{self, Scheme, Secrets, UsersFile};
+use tempfile::NamedTempFile;
 
 use crate::login::*;
 
 fn shaped(iterations: u32, salt_len: usize) -> Secrets {
     let keys = StoredKeys::derive(Hash::Sha256, &"pw".into(), &vec![7; salt_len], iterations);
     keys.unwrap().into()
-}
-
-/// Whether a login hands work to tokio's blocking pool, which is where all slow work must go.
-fn does_slow_work(server: &Server, mechanism: &str, name: &str, password: &str) -> bool {
-    let started = Arc::new(AtomicBool::new(false));
-    let flag = Arc::clone(&started);
-    let mut builder = tokio::runtime::Builder::new_current_thread();
-    builder.on_thread_start(move || flag.store(true, Ordering::SeqCst));
-    let login = login_async(server, mechanism, name, password);
-    let outcome = builder.build().unwrap().block_on(login);
-    assert!(outcome.is_ok() || outcome == REFUSED, "{outcome:?}");
-    started.load(Ordering::SeqCst)
 }
 
 #[test]
@@ -123,17 +109,19 @@ fn a_store_in_memory_keeps_its_decoys_through_a_restart() {
     const NAME: &str = "decoys::a_store_in_memory_keeps_its_decoys_through_a_restart";
     let salt = salt_and_count(&server(memory([("a", shaped(5000, 12))])), "ghost");
     if env::var_os("SASLKIT_RESTARTED").is_some() {
-        return println!("{salt}");
+        return println!("\nsalt {salt}");
     }
-    let mut again = Command::new(env::current_exe().unwrap());
-    again
-        .args([NAME, "--exact", "--nocapture"])
-        .env("SASLKIT_RESTARTED", "1");
-    let shown = String::from_utf8(again.output().unwrap().stdout).unwrap();
-    // A machine that has nothing to make a key of says so for files, and takes a random one here.
-    let log = warnings(|| drop(UsersFile::open(Folder::new().write("users", "a:*")).unwrap()));
-    assert!(
-        shown.contains(&salt) || log.contains("with_decoy_key"),
-        "{shown}"
-    );
+    let program = env::current_exe().unwrap();
+    let mut again = Command::new(&program);
+    again.args([NAME, "--exact", "--nocapture"]);
+    let shown = again.env("SASLKIT_RESTARTED", "1").output().unwrap().stdout;
+    let shown = String::from_utf8(shown).unwrap();
+    let restarted = shown.lines().find_map(|line| line.strip_prefix("salt "));
+
+    // Where the program's folder gives nothing to make a key of, a file there gets a warning, and
+    // the program must take a random key.
+    let beside = NamedTempFile::new_in(program.parent().unwrap()).unwrap();
+    let log = warnings(|| drop(UsersFile::open(beside.path()).unwrap()));
+    let has_lasting_key = !log.contains("with_decoy_key");
+    assert_eq!(restarted.expect(&shown) == salt, has_lasting_key);
 }

@@ -117,3 +117,45 @@ fn other_database_formats_are_named() {
         );
     }
 }
+
+#[test]
+fn a_user_whose_new_entry_cannot_be_carried_is_locked() {
+    let folder = Folder::new();
+    let store = folder.sqlite();
+    let known = ["unknown-kind", "cut", "legacy", "good"];
+    let before = known.map(|name| line(name, Scheme::Plain)).concat();
+    Import::new(folder.write("users", before))
+        .run(&store)
+        .unwrap();
+
+    let after = format!(
+        "unknown-kind:{{OTP}}x\ncut:$6$salt$abc\n{}new:{{OTP}}x\ngood:{SSHA}\n",
+        line("legacy", Scheme::CramMd5)
+    );
+    let import = Import::new(folder.write("users", after)).realm(REALM);
+    let summary = import.run(&store).unwrap();
+    let locked: Vec<_> = summary.omissions().iter().map(|o| o.is_locked()).collect();
+    assert_eq!(
+        (summary.imported(), locked),
+        (1, vec![true, true, true, false])
+    );
+    assert_eq!(summary.to_string().matches("now locked").count(), 3);
+    assert_eq!(secrets_of(&store, "new"), None);
+
+    let server = server(store);
+    for name in &known[..3] {
+        assert_eq!(login(&server, "PLAIN", name, "pencil"), REFUSED, "{name}");
+    }
+    assert_password(&server, &["PLAIN"], "good", "pencil");
+}
+
+#[test]
+fn a_tool_can_find_the_realms_in_which_a_name_was_imported() {
+    let folder = Folder::new();
+    let store = folder.sqlite();
+    let source = folder.write("users", "ann@host:*\nann:*\nanna@host:*\nbob@ann:*\n");
+    Import::new(source).run(&store).unwrap();
+    let found = store.entries_named("ann").unwrap();
+    let found: Vec<_> = found.iter().map(|user| user.realm()).collect();
+    assert_eq!(found, [None, Some("host")]);
+}

@@ -1,7 +1,10 @@
 //! Servers on a store, and logins to them.
 
 use std::fs::File;
+use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use saslkit::prelude::*;
 use saslkit::store::{MemoryStore, Scheme, Secrets, Sqlite};
@@ -88,11 +91,33 @@ pub fn assert_password(server: &Server, mechanisms: &[&str], name: &str, passwor
 
 /// The `s=…,i=…` that SCRAM-SHA-256 gives a name.
 pub fn salt_and_count(server: &Server, name: &str) -> String {
-    let mut session = server.session(&Connection::tls(), "SCRAM-SHA-256").unwrap();
+    salt_on(server, &Connection::tls(), name)
+}
+
+pub fn salt_on(server: &Server, connection: &Connection, name: &str) -> String {
+    let mut session = server.session(connection, "SCRAM-SHA-256").unwrap();
     let first = format!("n,,n={name},r=abcdefghijklmnop");
     let step = session.start(Some(first.as_bytes())).unwrap();
     let challenge = str::from_utf8(step.data().unwrap()).unwrap();
     challenge.split_once(',').unwrap().1.to_owned()
+}
+
+/// Whether a login hands work to tokio's blocking pool, which is where all slow work must go.
+pub fn does_slow_work(server: &Server, mechanism: &str, name: &str, password: &str) -> bool {
+    let started = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&started);
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder.on_thread_start(move || flag.store(true, Ordering::SeqCst));
+    let login = login_async(server, mechanism, name, password);
+    let outcome = builder.build().unwrap().block_on(login);
+    assert!(outcome.is_ok() || outcome == REFUSED, "{outcome:?}");
+    started.load(Ordering::SeqCst)
+}
+
+/// A TLS connection from this IP address.
+pub fn from(address: &str) -> Connection {
+    let peer = SocketAddr::new(address.parse().unwrap(), 40_000);
+    Connection::tls().with_addresses(([127, 0, 0, 1], 993).into(), peer)
 }
 
 /// Everyone in a store, with their realms.

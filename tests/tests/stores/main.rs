@@ -7,10 +7,12 @@ mod other_process;
 mod sql_servers;
 
 mod app_conf;
+mod cache;
 mod chain;
 mod closures;
 #[cfg(feature = "sql")]
 mod connection_strings;
+mod context;
 mod cyrus_options;
 mod decoys;
 #[cfg(feature = "peers")]
@@ -19,6 +21,7 @@ mod directory;
 mod directory_locks;
 #[cfg(feature = "peers")]
 mod faults;
+mod following;
 mod hashes;
 mod import;
 mod offers;
@@ -26,6 +29,7 @@ mod offers;
 mod password_daemons;
 #[cfg(feature = "peers")]
 mod peers;
+mod restrictions;
 #[cfg(feature = "peers")]
 mod saslauthd;
 #[cfg(feature = "peers")]

@@ -2,9 +2,11 @@
 
 use saslkit::prelude::*;
 use saslkit::store::Scheme::{self, *};
-use saslkit::store::{MemoryStore, Secrets};
+use saslkit::store::{Chain, MemoryStore, Secrets};
 use saslkit::{Connection, ErrorKind};
 
+use crate::chain::Verifier;
+use crate::hashes::SSHA;
 use crate::login::*;
 
 /// The offer beside PLAIN and LOGIN.
@@ -74,4 +76,49 @@ fn a_second_store_replaces_the_first_wholly() {
     for mechanism in MECHANISMS {
         assert!(login(&server, mechanism, "ann", "old").is_err());
     }
+}
+
+#[test]
+fn a_profile_counts_who_has_a_scheme_and_who_cannot_use_it() {
+    let users = memory([
+        ("clear", Secrets::password("pw")),
+        ("keys", keys(&[ScramSha256, DigestMd5], "keys", "pw")),
+        ("hash", SSHA.parse().unwrap()),
+        ("locked", Secrets::default()),
+    ]);
+    let profile = Chain::new().with(users.clone()).with(users).profile();
+    let schemes = [ScramSha256, DigestMd5, CramMd5, Plain];
+    assert_eq!(profile.user_count(), 6);
+    assert_eq!(schemes.map(|s| profile.users_with(s)), [2, 2, 0, 2]);
+    assert_eq!(schemes.map(|s| profile.users_unable(s)), [2, 2, 4, 0]);
+    assert!(profile.offers(CramMd5) && !profile.offers(ScramSha512));
+}
+
+#[test]
+fn the_common_offer_is_what_every_user_can_use() {
+    let cases: [(&[Scheme], &[Scheme], &str); 5] = [
+        (&[Plain], &[Plain], "512 256 1 DIGEST-MD5 CRAM-MD5"),
+        (&[Plain], &[], "512 256 1 DIGEST-MD5 CRAM-MD5"),
+        (&[Plain], &[ScramSha256], "256"),
+        (&[ScramSha256], &[ScramSha1], ""),
+        (Scheme::WITH_LEGACY, &[ScramSha1, CramMd5], "1 CRAM-MD5"),
+    ];
+    for (ann, bob, expected) in cases {
+        let [ann, bob] = [("ann", ann), ("bob", bob)].map(|(name, s)| (name, keys(s, name, "pw")));
+        assert_eq!(offer(memory([ann, bob]).offering_common()), expected);
+    }
+}
+
+#[test]
+fn a_hash_or_a_store_that_only_verifies_leaves_nothing_in_common() {
+    let clear = || memory([("ann", Secrets::password("pw"))]);
+    let then = |other: Chain| Chain::new().with(clear()).with(other).with(clear());
+    let hashed = memory([("bob", SSHA.parse().unwrap())]);
+    assert_eq!(offer(then(Chain::new().with(hashed)).offering_common()), "");
+    assert_eq!(
+        offer(then(Chain::new().with(Verifier)).offering_common()),
+        ""
+    );
+    let narrowed = Chain::new().with(clear().offering(&[CramMd5]));
+    assert_eq!(offer(then(narrowed).offering_common()), "CRAM-MD5");
 }

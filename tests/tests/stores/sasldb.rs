@@ -220,3 +220,22 @@ fn damage_is_an_error_and_never_a_panic_or_a_loop() {
     }
     assert!(refused > 100, "{refused}");
 }
+
+#[test]
+fn a_second_import_locks_only_users_with_nothing_to_carry() {
+    let folder = Folder::new();
+    let db = folder.sqlite();
+    for name in ["otp", "both"] {
+        db.set(&user(name), &keys(Scheme::SCRAM, name, "old"))
+            .unwrap();
+    }
+    let entries = [
+        ("otp", "cmusaslsecretOTP", "md5 0499"),
+        ("both", "cmusaslsecretOTP", "md5 0499"),
+        ("both", "userPassword", "new"),
+    ];
+    let pairs = entries.map(|(name, key, value)| [format!("{name}\0{REALM}\0{key}"), value.into()]);
+    Import::new(db_load(&folder, &[], &pairs)).run(&db).unwrap();
+    assert_eq!(secrets_of(&db, "otp"), Some(Secrets::default()));
+    assert_password(&server(db), &["PLAIN"], "both", "new");
+}

@@ -1,7 +1,8 @@
 //! Moving users to SCRAM as they log in.
 
+use saslkit::Server;
 use saslkit::prelude::*;
-use saslkit::store::{self, AutoTransition, Chain, Scheme, Secrets};
+use saslkit::store::{self, AutoTransition, Chain, Scheme, Secrets, Sqlite};
 
 use crate::chain::Verifier;
 use crate::hashes::BCRYPT;
@@ -98,4 +99,58 @@ fn a_typo_that_bcrypt_cannot_see_is_not_stored() {
     }
     assert_eq!(secrets_of(&db, "ann"), Some(hash));
     assert_eq!(names(&db), ["ann@example.org", "cy@example.org"]);
+}
+
+/// A server whose passwords [`Verifier`] checks, and which writes keys into `db`.
+fn behind_verifier(db: &Sqlite) -> Server {
+    server(AutoTransition::between(Verifier, db.clone()))
+}
+
+#[test]
+fn keys_of_an_old_password_are_replaced() {
+    for schemes in [Scheme::WITH_LEGACY, &[Scheme::ScramSha1]] {
+        let folder = Folder::new();
+        let (db, old) = (folder.sqlite(), keys(schemes, "ann", "old"));
+        db.set(&user("ann"), &old).unwrap();
+        let plain = behind_verifier(&db);
+        assert_eq!(login(&plain, "PLAIN", "ann", "wrong"), REFUSED);
+        assert_eq!(secrets_of(&db, "ann"), Some(old));
+
+        assert_eq!(login(&plain, "PLAIN", "ann", "pencil"), granted("ann"));
+        let server = server(db.offering(Scheme::WITH_LEGACY));
+        assert_password(&server, &MECHANISMS[..3], "ann", "pencil");
+        for mechanism in MECHANISMS {
+            assert_eq!(login(&server, mechanism, "ann", "old"), REFUSED);
+        }
+    }
+}
+
+#[test]
+fn keys_that_agree_are_kept_and_completed() {
+    let folder = Folder::new();
+    let (db, old) = (folder.sqlite(), keys(&[Scheme::ScramSha1], "ann", "pencil"));
+    db.set(&user("ann"), &old).unwrap();
+    let server = behind_verifier(&db);
+    assert_eq!(login(&server, "PLAIN", "ann", "pencil"), granted("ann"));
+    let written = secrets_of(&db, "ann").unwrap();
+    assert_eq!(written.iter().count(), 3);
+    assert_eq!(written.get(Scheme::ScramSha1), old.get(Scheme::ScramSha1));
+
+    assert_eq!(login(&server, "PLAIN", "ann", "pencil"), granted("ann"));
+    assert_eq!(secrets_of(&db, "ann"), Some(written));
+}
+
+#[test]
+fn a_typo_that_des_crypt_cannot_see_is_not_stored() {
+    // libxcrypt made it from `longpassword`.
+    let hash: Secrets = "abD6HAB6eqg.k".parse().unwrap();
+    let folder = Folder::new();
+    let db = folder.sqlite();
+    db.set(&user("ann"), &hash).unwrap();
+    let server = server(AutoTransition::new(db.clone()));
+    assert_eq!(
+        login(&server, "PLAIN", "ann", "longpasswrod"),
+        granted("ann")
+    );
+    assert_eq!(secrets_of(&db, "ann"), Some(hash));
 }

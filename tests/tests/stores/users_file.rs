@@ -4,6 +4,7 @@ use saslkit::store::{Import, Scheme, Secrets, StoredSecret, UsersFile};
 use saslkit::{ErrorKind, Result};
 
 use crate::conformance::{ACCOUNTS, check};
+use crate::hashes::DES_CRYPT;
 use crate::login::*;
 
 const CLEAN: &str = "ann:{PLAIN}two words\nzoé:{PLAIN}clé\u{10a}\n";
@@ -136,4 +137,85 @@ fn a_password_that_a_colon_may_have_cut_gets_a_warning() {
         log.contains("users:2: ") && !log.contains("hunter2"),
         "{log}"
     );
+}
+
+fn open_leniently(contents: impl AsRef<[u8]>) -> (Result<UsersFile>, String) {
+    let (folder, mut users) = (Folder::new(), None);
+    let builder = UsersFile::builder(folder.write("users", contents)).lenient();
+    let log = warnings(|| users = Some(builder.open()));
+    (users.unwrap(), log)
+}
+
+#[test]
+fn a_lenient_file_locks_just_the_user_of_a_bad_line() {
+    let long = format!("bob:{{PLAIN}}{}", "hunter2".repeat(10_000));
+    let lines: [&[u8]; 8] = [
+        b"bob:{PLAIN}hunter2\xe9",
+        b"bob:hunter2",
+        b"bob {PLAIN}hunter2:1000",
+        b"bob\thunter2",
+        b"bob:{PLAIN}hunter2\0",
+        b"bob:{OTP}hunter2",
+        b"bob:$6$hunter2",
+        long.as_bytes(),
+    ];
+    for line in lines {
+        let (users, log) = open_leniently([b"ann:{PLAIN}pw\n", line, b"\ncy:{PLAIN}pw"].concat());
+        let users = users.unwrap();
+        assert_eq!(secrets_of(&users, "bob"), Some(Secrets::default()), "{log}");
+        assert_eq!(log.lines().count(), 1, "{log}");
+        assert!(
+            log.contains("users:2: ") && !log.contains("hunter2"),
+            "{log}"
+        );
+        let server = server(users);
+        assert_password(&server, &["PLAIN"], "ann", "pw");
+        assert_password(&server, &["PLAIN"], "cy", "pw");
+    }
+}
+
+#[test]
+fn a_lenient_file_locks_a_repeated_user() {
+    let text = "ann:{PLAIN}pw\nbob:{PLAIN}pw\nann:{PLAIN}pw\nann:{PLAIN}pw\ncy\ncy:{PLAIN}pw";
+    let (users, log) = open_leniently(text);
+    assert!(log.contains("users:3: \"ann\" is there twice"), "{log}");
+    let server = server(users.unwrap());
+    for name in ["ann", "cy"] {
+        assert_eq!(login(&server, "PLAIN", name, "pw"), REFUSED);
+    }
+    assert_password(&server, &["PLAIN"], "bob", "pw");
+}
+
+#[test]
+fn an_entry_with_no_realm_does_not_stand_in_for_a_bad_line() {
+    let (users, _) = open_leniently("ann:{PLAIN}pw\nann@example.org:pw\n");
+    assert_eq!(
+        login(&server(users.unwrap()), "PLAIN", "ann", "pw"),
+        REFUSED
+    );
+}
+
+#[test]
+fn a_lenient_file_with_nothing_readable_is_an_error() {
+    let (users, log) = open_leniently("# staff\nann:hunter2\nbob:hunter2\n");
+    let error = users.unwrap_err();
+    assert!(error.to_string().contains("users:2: "), "{error}");
+    assert_eq!(log, "");
+}
+
+#[test]
+fn warnings_are_limited_in_number() {
+    let (users, log) = open_leniently(format!("ann:{{PLAIN}}pw\n{}", "bob\n".repeat(1500)));
+    assert!(users.is_ok());
+    assert_eq!(log.lines().count(), 1001);
+    assert!(log.contains("500 more warnings"));
+}
+
+#[test]
+fn a_bare_des_hash_is_no_password_and_gets_a_warning() {
+    let (users, log) = open_leniently(format!("ann:{DES_CRYPT}\nbob:{DES_CRYPT}\n"));
+    assert_eq!(log.matches("DES-crypt").count(), 1, "{log}");
+    let server = server(users.unwrap());
+    assert_password(&server, PLAINTEXT, "ann", "pencil");
+    assert_eq!(login(&server, "PLAIN", "ann", DES_CRYPT), REFUSED);
 }

@@ -8,7 +8,7 @@ use sasl_core::mechanism::constant_time_eq;
 
 use super::{Method, damaged, within};
 use crate::error::invalid;
-use crate::secret::hash_name::{HashName, is_crypt_base64};
+use crate::secret::hash_name::{HashName, MAX_DES_BLOCKS, is_crypt_base64, is_des_crypt};
 
 /// The work of SHA-crypt grows with the square of the password's length, and MD5-crypt hashes the
 /// password in each round.
@@ -145,10 +145,8 @@ impl Method for Md5Crypt<'_> {
         }
         if self.is_apr1 {
             #[expect(deprecated, reason = "it warns against new hashes, and we only verify")]
-            return is_same(
-                crypt3_rs::crypt::apr1::hash_with(self.text, password),
-                self.text,
-            );
+            let made = crypt3_rs::crypt::apr1::hash_with(self.text, password);
+            return made.is_ok_and(|made| constant_time_eq(made.as_bytes(), self.text.as_bytes()));
         }
         // Unlike `crypt3_rs`, this crate takes every salt that OpenSSL does.
         let made = md5crypt::md5crypt(password, self.salt.as_bytes());
@@ -156,12 +154,24 @@ impl Method for Md5Crypt<'_> {
     }
 }
 
-/// Two characters of salt and eleven of hash, which [`HashName`] has checked.
+/// Two characters of salt, and eleven of hash for each block, which [`HashName`] has checked.
+///
+/// Classic DES-crypt has one block, and ignores the rest of the password. `slappasswd` writes
+/// bigcrypt, which has a block for each 8 bytes and salts it with the start of the one before.
 pub(super) struct DesCrypt<'a>(pub(super) &'a str);
 
 impl DesCrypt<'_> {
+    const BLOCK_LEN: usize = 8;
+
     /// How much of a password counts.
-    pub(super) const PASSWORD_LEN: usize = 8;
+    pub(super) fn password_len(&self) -> usize {
+        let blocks = if is_des_crypt(self.0) {
+            1
+        } else {
+            MAX_DES_BLOCKS
+        };
+        blocks * Self::BLOCK_LEN
+    }
 }
 
 impl Method for DesCrypt<'_> {
@@ -169,14 +179,19 @@ impl Method for DesCrypt<'_> {
         None
     }
 
-    #[expect(deprecated, reason = "it warns against new hashes, and we only verify")]
     fn verify(&self, password: &[u8]) -> bool {
-        is_same(crypt3_rs::crypt::unix::hash_with(self.0, password), self.0)
+        let counted = &password[..password.len().min(self.password_len())];
+        let (mut made, mut salt_at) = (self.0[..2].to_owned(), 0);
+        for block in counted.chunks(Self::BLOCK_LEN) {
+            #[expect(deprecated, reason = "it warns against new hashes, and we only verify")]
+            let Ok(hash) = crypt3_rs::crypt::unix::hash_with(&made[salt_at..], block) else {
+                return false;
+            };
+            salt_at = made.len();
+            made.push_str(&hash[2..]);
+        }
+        constant_time_eq(made.as_bytes(), self.0.as_bytes())
     }
-}
-
-fn is_same<E>(made: Result<crypt3_rs::Hash, E>, known: &str) -> bool {
-    made.is_ok_and(|made| constant_time_eq(made.as_bytes(), known.as_bytes()))
 }
 
 /// The setting and the hash of `$id$setting$hash`.

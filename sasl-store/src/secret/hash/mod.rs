@@ -52,7 +52,9 @@ impl PasswordHash {
         let password = password.expose();
         match self.name {
             HashName::Bcrypt => password.len() >= Bcrypt::PASSWORD_LEN,
-            HashName::DesCrypt => password.len() >= DesCrypt::PASSWORD_LEN || !password.is_ascii(),
+            HashName::DesCrypt => {
+                password.len() >= DesCrypt(self.text()).password_len() || !password.is_ascii()
+            }
             _ => false,
         }
     }
