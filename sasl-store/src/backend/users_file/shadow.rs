@@ -3,8 +3,8 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 const SECONDS_PER_DAY: u64 = 24 * 60 * 60;
-/// The shadow tools take a maximum age from here on for none. They write 99999.
-const ENDLESS_AGE: i64 = 10_000;
+/// The maximum age that the shadow tools write for none.
+const ENDLESS_AGE: i64 = 99_999;
 
 /// The day from which an entry of the shadow file no longer lets its user log in.
 ///
