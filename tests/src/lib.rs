@@ -34,3 +34,6 @@ mod stores {}
 
 #[doc = include_str!("../../docs/tls.md")]
 mod tls {}
+
+#[doc = include_str!("../../docs/users-files.md")]
+mod users_files {}
