@@ -112,7 +112,10 @@ impl fmt::Display for Error {
 
         let mut cause = self.0.cause.as_deref().map(|c| c as &dyn StdError);
         while let Some(current) = cause {
-            write!(f, ": {}", escape(current))?;
+            match current.downcast_ref::<Self>() {
+                Some(inner) if f.alternate() => write!(f, ": {inner:#}")?,
+                _ => write!(f, ": {}", escape(current))?,
+            }
             cause = current.source();
         }
 

@@ -50,7 +50,7 @@ impl Failure {
     /// The library refuses the settings that the flags gave it.
     pub(crate) fn settings(error: &Error, side: Side) -> Self {
         Self {
-            hints: advice::for_rejections(error.rejections(), side, Tls::Unknown),
+            hints: advice::for_rejections(advice::rejections(error), side, Tls::Unknown),
             ..Self::usage(advice::cause(error))
         }
     }
@@ -109,7 +109,11 @@ impl Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self::new(advice::cause(&error))
+        // Outside a login and the flags, only a server's configuration file rules mechanisms out.
+        Self {
+            status: Status::Other,
+            ..Self::settings(&error, Side::Server)
+        }
     }
 }
 

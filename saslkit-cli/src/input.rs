@@ -40,10 +40,16 @@ pub(crate) fn secret_from_stdin() -> Outcome<Secret> {
 }
 
 pub(crate) fn secret_from_file(path: &Path) -> Outcome<Secret> {
-    let name = path.display();
-    let file =
-        File::open(path).map_err(|error| Failure::new(format!("can't read {name}: {error}")))?;
-    secret(file, name)
+    secret(open(path)?, path.display())
+}
+
+/// A token has no spaces, so those around it are no part of it.
+pub(crate) fn token_from_file(path: &Path) -> Outcome<Secret> {
+    let text = text::read(open(path)?, path.display(), MAX_SECRET)?;
+    match text.trim() {
+        "" => Err(Failure::new(format!("{} has no token", path.display()))),
+        token => Ok(token.into()),
+    }
 }
 
 /// The user whom a name and a realm on the command line stand for.
@@ -74,10 +80,15 @@ pub(crate) fn realm(realm: Option<&str>) -> Outcome<Option<&str>> {
     }
 }
 
+fn open(path: &Path) -> Outcome<File> {
+    File::open(path)
+        .map_err(|error| Failure::new(format!("can't read {}: {error}", path.display())))
+}
+
 fn secret(source: impl Read, name: impl Display) -> Outcome<Secret> {
     let text = text::read(source, &name, MAX_SECRET)?;
-    let line = text.strip_suffix("\r\n").or(text.strip_suffix('\n'));
-    let line = line.unwrap_or(&text);
+    let line = text.strip_suffix('\n').unwrap_or(&text);
+    let line = line.strip_suffix('\r').unwrap_or(line);
     if line.trim() != line || line.contains(char::is_control) {
         output::warning(format_args!(
             "{name} has a second line, a control character or a space at one end; \

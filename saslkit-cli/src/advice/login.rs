@@ -3,7 +3,7 @@
 use saslkit::mechanism::{Feature, Side};
 use saslkit::{Client, Error, ErrorKind, FailedLogin, Obstacle};
 
-use super::{Tls, for_rejections};
+use super::{Tls, for_rejections, rejections};
 use crate::kerberos;
 use crate::url::{Protocol, Url};
 
@@ -23,7 +23,7 @@ pub(crate) struct FailedAttempt<'a> {
 
 impl FailedAttempt<'_> {
     pub(crate) fn hints(&self) -> Vec<String> {
-        let mut hints = for_rejections(self.error.rejections(), Side::Client, self.tls());
+        let mut hints = for_rejections(rejections(self.error), Side::Client, self.tls());
         if hints.is_empty() {
             hints.extend(self.for_kind());
         }

@@ -4,9 +4,9 @@
 mod login;
 mod rejections;
 
-use saslkit::Error;
 use saslkit::mechanism::{Side, UnknownHost};
 use saslkit::tls::HandshakeFailure;
+use saslkit::{Error, Rejection};
 
 pub(crate) use self::login::FailedAttempt;
 pub(crate) use self::rejections::{for_rejection, for_rejections};
@@ -55,6 +55,14 @@ pub(crate) fn cause(error: &Error) -> String {
     // The alternate form puts each rejection on a line of its own.
     let text = format!("{error:#}");
     text.lines().next().unwrap_or_default().into()
+}
+
+/// The rejections of an error, or else those of the error that caused it.
+pub(crate) fn rejections(error: &Error) -> &[Rejection] {
+    match (error.rejections(), error.find_cause::<Error>()) {
+        ([], Some(cause)) => rejections(cause),
+        (own, _) => own,
+    }
 }
 
 /// An error for a server's log. The server has explained its rejections at its start.

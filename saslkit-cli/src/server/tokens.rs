@@ -60,6 +60,9 @@ fn read(path: &Path) -> Result<Vec<Entry>> {
     while let Some(line) = file.next_line()? {
         entries.push(parse(&line)?);
     }
+    if entries.is_empty() {
+        tracing::warn!("{} has no tokens", path.display());
+    }
     let mut seen = HashSet::new();
     if let Some(repeat) = entries.iter().find(|it| !seen.insert(it.token.expose())) {
         let (path, line) = (path.display(), repeat.line);

@@ -1,22 +1,12 @@
 //! Certificates and revocation lists as `openssl` makes them.
 
-use saslkit_test_support::peers::{Run, program};
-
 use crate::support::Folder;
 
 const NEW_KEY: &str = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes";
 
-fn openssl(folder: &Folder, arguments: &str) {
-    let mut command = folder.prepare(program("openssl", "openssl"), arguments);
-    command.run().expect_success();
-}
-
 fn self_signed(folder: &Folder, name: &str) {
     let files = format!("-keyout {name}.key -out {name}.pem");
-    openssl(
-        folder,
-        &format!("req -x509 {NEW_KEY} -subj /CN={name} {files}"),
-    );
+    folder.openssl(&format!("req -x509 {NEW_KEY} -subj /CN={name} {files}"));
 }
 
 #[test]
@@ -40,14 +30,10 @@ fn a_self_signed_certificate_is_trusted_when_it_is_the_ca_file() {
 fn a_file_that_cant_be_used_is_named_in_plain_words() {
     let folder = Folder::new();
     self_signed(&folder, "good");
-    openssl(
-        &folder,
-        &format!("req {NEW_KEY} -subj /CN=old -keyout old.key -out old.csr"),
-    );
-    openssl(
-        &folder,
-        "x509 -req -in old.csr -signkey old.key -out old.pem",
-    );
+    folder.openssl(&format!(
+        "req {NEW_KEY} -subj /CN=old -keyout old.key -out old.csr"
+    ));
+    folder.openssl("x509 -req -in old.csr -signkey old.key -out old.pem");
     for (flags, named) in [
         ("--cert old.pem --key old.key", "old.pem"),
         ("--cert good.pem --key old.key", "old.key"),
@@ -74,18 +60,15 @@ fn with_authority() -> Folder {
         let subject = format!("-subj /CN={name} -addext subjectAltName=DNS:{name}");
         let issuer = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE";
         let files = format!("-keyout {name}.key -out {name}.pem");
-        openssl(
-            &folder,
-            &format!("req -x509 {NEW_KEY} {subject} {issuer} {files}"),
-        );
+        folder.openssl(&format!("req -x509 {NEW_KEY} {subject} {issuer} {files}"));
     }
-    openssl(&folder, "ca -config ca.cnf -gencrl -out crl.pem");
+    folder.openssl("ca -config ca.cnf -gencrl -out crl.pem");
     folder
 }
 
 fn revoke(folder: &Folder, name: &str) {
-    openssl(folder, &format!("ca -config ca.cnf -revoke {name}.pem"));
-    openssl(folder, "ca -config ca.cnf -gencrl -out crl.pem");
+    folder.openssl(&format!("ca -config ca.cnf -revoke {name}.pem"));
+    folder.openssl("ca -config ca.cnf -gencrl -out crl.pem");
 }
 
 #[test]

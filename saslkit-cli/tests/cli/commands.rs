@@ -57,9 +57,10 @@ fn hash_makes_what_a_users_file_takes() {
 fn passwords_are_read_as_people_save_them() {
     let folder = Folder::new();
     let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
-    let forms: [Vec<u8>; 6] = [
+    let forms: [Vec<u8>; 7] = [
         "clé".into(),
         "clé\n".into(),
+        "clé\r".into(),
         "\u{feff}clé\r\n".into(),
         utf16("\u{feff}clé\r\n", u16::to_le_bytes),
         utf16("\u{feff}clé", u16::to_be_bytes),

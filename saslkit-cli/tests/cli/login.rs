@@ -118,7 +118,12 @@ fn tokens_log_in_by_either_name_of_loopback() {
         server.url.clone(),
         server.url.replace("127.0.0.1", "localhost"),
     ] {
-        for (token, status) in [("t0k3n\n", 0), ("other", 1), ("unknown", 1)] {
+        for (token, status) in [
+            ("t0k3n\n", 0),
+            (" t0k3n \r\n\r\n", 0),
+            ("other", 1),
+            ("unknown", 1),
+        ] {
             folder.write("token", token);
             let flags = "--user ann --token-file token --allow-plaintext --json";
             let login = folder.run(&format!("login {url} {flags}")).exits(status);

@@ -7,6 +7,8 @@ mod changes;
 mod commands;
 #[cfg(feature = "peers")]
 mod defaults;
+#[cfg(feature = "peers")]
+mod jwt;
 #[cfg(all(feature = "peers", feature = "gssapi"))]
 mod kerberos;
 mod limits;

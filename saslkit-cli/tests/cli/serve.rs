@@ -126,3 +126,13 @@ fn a_refused_mechanism_is_logged_without_the_librarys_names() {
     server.wait_for_log("login failed mechanism=PLAIN");
     assert!(!server.log().contains("::"), "{}", server.log());
 }
+
+#[test]
+fn a_config_that_leaves_no_mechanism_is_explained_in_flags() {
+    let folder = Folder::new();
+    folder.feed("passwd -f db ann", "pencil").exits(0);
+    let store = "auxprop_plugin: sql\nsql_engine: sqlite3\nsql_database: db\n";
+    folder.write("app.conf", format!("{store}mech_list: xoauth2\n"));
+    let serve = folder.run("serve smtp://127.0.0.1:0 --config app.conf");
+    serve.fails(3, "app.conf:4").fails(3, "--tokens");
+}

@@ -71,6 +71,13 @@ impl Folder {
         command
     }
 
+    #[cfg(feature = "peers")]
+    #[track_caller]
+    pub(crate) fn openssl(&self, arguments: &str) {
+        let openssl = saslkit_test_support::peers::program("openssl", "openssl");
+        run(self.prepare(openssl, arguments), "").exits(0);
+    }
+
     pub(crate) fn run(&self, arguments: &str) -> Ran {
         self.feed(arguments, "")
     }

@@ -97,7 +97,7 @@ impl Args {
             builder = builder.realm(realm);
         }
         if let Some(file) = &self.token_file {
-            builder = builder.answer::<Token>(input::secret_from_file(file)?);
+            builder = builder.answer::<Token>(input::token_from_file(file)?);
         }
         let password = self.password()?;
         if self.kind() == LoginKind::AsSelf {

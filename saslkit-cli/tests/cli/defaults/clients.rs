@@ -51,12 +51,19 @@ impl Attempt<'_> {
 /// A client's output, and whether it shows that the client went on after its login.
 type Client<'a> = &'a dyn Fn(&Attempt<'_>) -> (Output, bool);
 
-/// Tries each channel, with clear passwords and with the keys that `passwd` stores.
+/// Tries each channel, with clear passwords and with each set of keys that `passwd` stores.
 #[track_caller]
 fn check_all(protocol: &str, needs: Needs, client: Client<'_>) {
     let folder = Folder::with_certificates();
     folder.feed("passwd -f db ann", "pencil").exits(0);
-    for (users, has_legacy_keys) in [("--users users", true), ("--db db", false)] {
+    folder
+        .feed("passwd -f legacy --legacy ann", "pencil")
+        .exits(0);
+    for (users, has_legacy_keys) in [
+        ("--users users", true),
+        ("--db db", false),
+        ("--db legacy", true),
+    ] {
         let [plain, tls] = ["", "s"].map(|s| serve(&folder, &format!("{protocol}{s}"), users));
         for channel in Channel::ALL {
             let has_tls = channel != Channel::Clear;
@@ -119,20 +126,29 @@ fn succeeded(output: Output) -> (Output, bool) {
     (output, success)
 }
 
+fn run_curl(attempt: &Attempt<'_>) -> (Output, bool) {
+    let (url, password) = (attempt.url(""), attempt.password);
+    let tls = attempt.channel.pick("", "--ssl-reqd", "");
+    let arguments = format!("-v --noproxy * --cacert ca.pem {tls} -u ann:{password} -X NOOP {url}");
+    let output = attempt.run("curl", "curl", &arguments);
+    // With no mechanism in common, curl goes on without a login.
+    let got_in = output.success() && (output.contains("\n< 235 ") || url.starts_with("imap"));
+    (output, got_in)
+}
+
 #[test]
 fn curl() {
-    let curl = |attempt: &Attempt<'_>| {
-        let (url, password) = (attempt.url(""), attempt.password);
-        let tls = attempt.channel.pick("", "--ssl-reqd", "");
-        let arguments =
-            format!("-v --noproxy * --cacert ca.pem {tls} -u ann:{password} -X NOOP {url}");
-        let output = attempt.run("curl", "curl", &arguments);
-        // With no mechanism in common, curl goes on without a login.
-        let got_in = output.success() && (output.contains("\n< 235 ") || url.starts_with("imap"));
-        (output, got_in)
-    };
-    check_all("imap", Needs::TlsOrLegacyKeys, &curl);
-    check_all("smtp", Needs::TlsOrLegacyKeys, &curl);
+    check_all("imap", Needs::TlsOrLegacyKeys, &run_curl);
+    check_all("smtp", Needs::TlsOrLegacyKeys, &run_curl);
+}
+
+/// It puts the realm where DIGEST-MD5's `digest-uri` has the host.
+#[test]
+fn curl_with_a_realm() {
+    let folder = Folder::with_certificates();
+    let server = serve(&folder, "imap", "--users users --realm example.org");
+    check(&folder, &server, Channel::Clear, true, &run_curl);
+    server.wait_for_log("login succeeded mechanism=DIGEST-MD5");
 }
 
 #[test]
