@@ -58,7 +58,6 @@ mod backend;
 mod error;
 mod names;
 mod secret;
-mod slots;
 mod store;
 
 #[cfg(feature = "app-conf")]

@@ -131,3 +131,30 @@ fn warn_of_des_crypt() {
         );
     });
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hashes_and_locks_are_never_clear_passwords() {
+        for value in [
+            "!dwnQ4CoCd4R6c",
+            "{CRYPT}!",
+            "{crypt}*",
+            "{CRYPT}x",
+            "$md5,rounds=81420$wMJUMHV1$$zdtqoXI3WJxJfgWJNG1yt1",
+            "pbkdf2_sha256$600000$salt$aGFzaA==",
+        ] {
+            let secrets = parse(value.as_bytes()).unwrap_or_default();
+            assert_eq!(secrets, Secrets::default(), "{value}");
+        }
+    }
+
+    #[test]
+    fn unmarked_values_are_clear_passwords() {
+        for value in ["sesame", "!sesame", "x", "a$b$c", "Summer2024abc"] {
+            assert_eq!(parse(value.as_bytes()).unwrap(), Secrets::password(value));
+        }
+    }
+}

@@ -15,8 +15,9 @@ use crate::error::file_error;
 /// The contents stay out. They change with the users, and a salt that depended on a password would
 /// let anyone who asks for it guess that password offline.
 pub(crate) fn site_key(file: &Path) -> Result<Secret> {
-    let site = Site::of(file).map_err(|cause| file_error("find the folder of", file, cause))?;
-    if site.is_guessable {
+    let location =
+        Location::of(file).map_err(|cause| file_error("find the folder of", file, cause))?;
+    if location.is_guessable {
         tracing::warn!(
             target: "saslkit::store",
             path = %file.display(),
@@ -24,26 +25,26 @@ pub(crate) fn site_key(file: &Path) -> Result<Secret> {
              can be guessed; set a key with `with_decoy_key`, or `decoy_key` in an APP.conf"
         );
     }
-    Ok(site.key)
+    Ok(location.key)
 }
 
 /// The key of the running program, unless a remote client could guess it.
 pub(crate) fn program_key() -> Option<Secret> {
     static KEY: LazyLock<Option<Secret>> = LazyLock::new(|| {
-        let site = Site::of(&env::current_exe().ok()?).ok()?;
-        (!site.is_guessable).then_some(site.key)
+        let location = Location::of(&env::current_exe().ok()?).ok()?;
+        (!location.is_guessable).then_some(location.key)
     });
     KEY.clone()
 }
 
 /// Where a file is: the machine's ID, the path, and the folder's inode and time of birth. These
 /// outlast restarts and edits, and a remote client can't see them.
-struct Site {
+struct Location {
     key: Secret,
     is_guessable: bool,
 }
 
-impl Site {
+impl Location {
     fn of(file: &Path) -> io::Result<Self> {
         // The file itself may be a link that each edit points elsewhere.
         let path = std::path::absolute(file)?;

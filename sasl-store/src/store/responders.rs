@@ -118,7 +118,7 @@ impl<S: Store> StoreResponders<S> {
     fn offers(&self, scheme: Scheme) -> bool {
         let offered = self.profile.offers(scheme);
         if offered && self.profile.leaves_out(scheme) {
-            tracing::info!(target: "saslkit::store", %scheme, "some users have no secret for this");
+            tracing::debug!(target: "saslkit::store", %scheme, "some users have no secret for this");
         }
         offered
     }

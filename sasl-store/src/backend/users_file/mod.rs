@@ -13,7 +13,6 @@ use std::path::{Path, PathBuf};
 use sasl_core::{LoginContext, Result, Secret, User};
 
 pub(crate) use self::entry::Entry;
-#[allow(unused_imports, reason = "only the SQL stores use it")]
 pub(crate) use self::restrictions::is_restricting_field;
 pub use self::shadow::ShadowExpiry;
 use self::table::{BadLines, Table};

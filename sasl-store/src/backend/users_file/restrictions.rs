@@ -22,7 +22,6 @@ const FIELDS: &[&str] = &[
 ];
 
 /// Whether Dovecot may refuse a user because of an extra field of this name.
-#[allow(dead_code, reason = "only the SQL stores use it")]
 pub(crate) fn is_restricting_field(name: &str) -> bool {
     !name.eq_ignore_ascii_case("password") && known_field(name).is_some()
 }

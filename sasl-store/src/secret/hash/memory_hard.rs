@@ -1,7 +1,6 @@
 //! The hashes that cost memory: Argon2, yescrypt and scrypt.
 
 use std::ops::RangeInclusive;
-use std::sync::LazyLock;
 
 use argon2::PasswordVerifier;
 use base64ct::{Base64ShaCrypt, Encoding};
@@ -11,17 +10,13 @@ use yescrypt::{Mode, Params};
 use zeroize::Zeroizing;
 
 use super::crypt::split;
-use super::{Method, damaged, within};
+use super::{Method, damaged, turns, within};
 use crate::error::invalid;
 use crate::secret::hash_name::HashName;
-use crate::slots::Slots;
 
 const MEMORY_KIB: RangeInclusive<u64> = 8..=1 << 20;
 const ARGON2_PASSES: RangeInclusive<u64> = 1..=32;
 const BLOCK_SIZE: RangeInclusive<u64> = 1..=256;
-
-/// More at once than there are cores would take memory and gain nothing.
-static TURNS: LazyLock<Slots<()>> = LazyLock::new(Slots::per_core);
 
 pub(super) struct Argon2<'a> {
     text: &'a str,
@@ -47,7 +42,7 @@ impl Method for Argon2<'_> {
     }
 
     fn verify(&self, password: &[u8]) -> bool {
-        let _turn = TURNS.take();
+        let _turn = turns::take();
         let argon2 = argon2::Argon2::default();
         argon2.verify_password(password, self.text).is_ok()
     }
@@ -117,7 +112,7 @@ impl Method for Yescrypt<'_> {
     }
 
     fn verify(&self, password: &[u8]) -> bool {
-        let _turn = TURNS.take();
+        let _turn = turns::take();
         let mut made = Zeroizing::new([0; 32]);
         let result = yescrypt::yescrypt(password, &self.salt, &self.params, &mut *made);
         let made = Base64ShaCrypt::encode_string(&*made);

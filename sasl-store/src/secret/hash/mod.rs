@@ -4,6 +4,7 @@ mod crypt;
 mod digest;
 mod memory_hard;
 mod pbkdf2;
+mod turns;
 
 use std::ops::RangeInclusive;
 
