@@ -6,7 +6,7 @@ use saslkit::prelude::*;
 use saslkit::store::{AppConf, Scheme};
 use saslkit::{Connection, ErrorKind, Result, Server};
 
-use crate::login::*;
+use crate::support::*;
 use crate::templates::{SELECT, UPDATE, sqlite_mailboxes};
 
 /// A server on the host `example.org`, and the warnings.

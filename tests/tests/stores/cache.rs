@@ -14,7 +14,7 @@ use saslkit::{Connection, Result, Server, User};
 
 use crate::conformance::{ACCOUNTS, check};
 use crate::hashes::BCRYPT;
-use crate::login::*;
+use crate::support::*;
 
 type SharedSecrets = Arc<Mutex<Option<Secrets>>>;
 

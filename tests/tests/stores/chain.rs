@@ -7,7 +7,7 @@ use saslkit::store::{self, Attempt, Chain, MemoryStore, Profile, Secrets, Verdic
 use saslkit::{Result, User};
 
 use crate::conformance::{ACCOUNTS, check};
-use crate::login::*;
+use crate::support::*;
 
 /// Checks passwords and gives no secret away, as saslauthd does.
 pub struct Verifier;

@@ -6,7 +6,7 @@ use saslkit::store::{self, Chain, MemoryStore, Profile, Scheme, Secrets, Store};
 use saslkit::{CallbackResult, Error, ErrorKind, User};
 
 use crate::conformance::{ACCOUNTS, check};
-use crate::login::*;
+use crate::support::*;
 
 fn find(user: &User) -> CallbackResult<Option<Secrets>> {
     let account = ACCOUNTS.iter().find(|(name, _)| *name == user.name());

@@ -4,7 +4,7 @@ use saslkit::prelude::*;
 use saslkit::store::{Scheme, Secrets};
 use saslkit::{Connection, Error, ErrorKind, User};
 
-use crate::login::*;
+use crate::support::*;
 
 /// The names and passwords to fill a store with. A name without `@` is in [`REALM`].
 pub const ACCOUNTS: &[(&str, &str)] = &[

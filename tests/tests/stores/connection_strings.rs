@@ -8,9 +8,9 @@ use saslkit::ErrorKind;
 use saslkit::store::Sql;
 use saslkit_test_support::peers::sql_server::ACCOUNT;
 
-use crate::login::*;
 use crate::other_process::ann_logs_in;
 use crate::sql_servers::{MARIADB, POSTGRESQL, with_ann};
+use crate::support::*;
 
 fn with_mode(file: PathBuf, mode: u32) -> PathBuf {
     fs::set_permissions(&file, PermissionsExt::from_mode(mode)).unwrap();

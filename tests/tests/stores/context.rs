@@ -12,7 +12,7 @@ use saslkit::{CallbackResult, Connection, ErrorKind, LoginContext, Server, User}
 use saslkit_test_support::exchange::Exchange;
 
 use crate::chain::Verifier;
-use crate::login::*;
+use crate::support::*;
 
 /// The mechanisms that prove a user without the store.
 const VOUCHED: [&str; 3] = ["OAUTHBEARER", "XOAUTH2", "EXTERNAL"];

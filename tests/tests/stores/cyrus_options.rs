@@ -8,7 +8,7 @@ use saslkit::{Connection, PlaintextPolicy, Policy};
 
 use crate::app_conf::{configured, sqlite_options};
 use crate::hashes::BCRYPT;
-use crate::login::*;
+use crate::support::*;
 
 /// What crypt(3) makes of `pencil` with the salt `ab`.
 const DES: &str = "abJ32bJMdTsnY";

@@ -8,7 +8,7 @@ use saslkit::scram::{Hash, StoredKeys};
 use saslkit::store::{self, Scheme, Secrets, UsersFile};
 use tempfile::NamedTempFile;
 
-use crate::login::*;
+use crate::support::*;
 
 fn shaped(iterations: u32, salt_len: usize) -> Secrets {
     let keys = StoredKeys::derive(Hash::Sha256, &"pw".into(), &vec![7; salt_len], iterations);

@@ -16,7 +16,7 @@ use saslkit_test_support::pki::Ca;
 use crate::app_conf::configured;
 use crate::conformance::{ACCOUNTS, check};
 use crate::faults::{Relay, impatient};
-use crate::login::*;
+use crate::support::*;
 
 pub static SLAPD: LazyLock<Slapd> = LazyLock::new(|| {
     let keys = keys(&[Scheme::ScramSha256], "keyed", "pencil");

@@ -9,7 +9,7 @@ use saslkit::{Connection, Server};
 use saslkit_test_support::peers::slapd::{Options, SUFFIX};
 use saslkit_test_support::peers::{ADMIN, Slapd};
 
-use crate::login::*;
+use crate::support::*;
 
 const LOCKED: &[(&str, &str)] = &[
     ("policy", "pwdAccountLockedTime: 000001010000Z"),

@@ -12,7 +12,7 @@ use saslkit::store::{FollowedFile, UsersFile};
 use saslkit::task::run_blocking;
 use saslkit::{ErrorKind, Server};
 
-use crate::login::*;
+use crate::support::*;
 
 const BEFORE: &str = "ann:{PLAIN}pencil\nbob:{PLAIN}eraser\n";
 const AFTER: &str = "ann:{PLAIN}crayon\ncyd:{PLAIN}eraser\n";

@@ -3,7 +3,7 @@
 use saslkit::prelude::*;
 use saslkit::store::{Scheme, Secrets, StoredSecret};
 
-use crate::login::*;
+use crate::support::*;
 
 // `doveadm pw` made these from the password `pencil`.
 pub const BCRYPT: &str = "{BLF-CRYPT}$2y$04$y7DkQxhUFMp4kRA0QW7mXeNGskPCjREj/oBnNKZ7UlF1zg09dtYfy";

@@ -6,7 +6,7 @@ use saslkit::prelude::*;
 use saslkit::store::{Import, Scheme, Secrets};
 
 use crate::hashes::SSHA;
-use crate::login::*;
+use crate::support::*;
 
 fn line(name: &str, scheme: Scheme) -> String {
     let secrets = keys(&[scheme], name, "pencil");

@@ -1,10 +1,10 @@
 //! Every store, through real logins.
 
 mod conformance;
-mod login;
 mod other_process;
 #[cfg(feature = "sql")]
 mod sql_servers;
+mod support;
 
 mod app_conf;
 mod cache;

@@ -7,7 +7,7 @@ use saslkit::{Connection, ErrorKind};
 
 use crate::chain::Verifier;
 use crate::hashes::SSHA;
-use crate::login::*;
+use crate::support::*;
 
 /// The offer beside PLAIN and LOGIN.
 fn offer(store: impl Store) -> String {

@@ -6,7 +6,7 @@ use std::process::Command;
 use saslkit::prelude::*;
 use saslkit::store::{Database, Scheme};
 
-use crate::login::*;
+use crate::support::*;
 
 const TEST: &str = "other_process::ann_logs_in_to_the_store_that_is_named";
 const VARIABLE: &str = "SASLKIT_TEST_STORE";

@@ -7,7 +7,7 @@ use std::thread;
 use saslkit::Server;
 
 use crate::app_conf::configured;
-use crate::login::*;
+use crate::support::*;
 use crate::templates::sqlite_mailboxes;
 
 const OK: &[u8] = b"\0\x02OK";

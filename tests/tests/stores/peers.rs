@@ -6,7 +6,7 @@ use saslkit::prelude::*;
 use saslkit::store::{Scheme, StoredSecret, UsersFile};
 use saslkit_test_support::peers::{Run, Unpacked, program};
 
-use crate::login::*;
+use crate::support::*;
 
 const NAME: &str = "ann@example.net";
 const PASSWORD: &str = "correct horse";

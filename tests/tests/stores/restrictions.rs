@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use saslkit::store::{Import, ShadowExpiry, UsersFile};
 use saslkit::{Connection, Server};
 
-use crate::login::*;
+use crate::support::*;
 
 const DAY: u64 = 24 * 60 * 60;
 

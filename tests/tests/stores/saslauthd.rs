@@ -13,7 +13,7 @@ use saslkit_test_support::peers;
 use crate::app_conf::{configured, sqlite_options};
 use crate::conformance::check;
 use crate::directory::SLAPD;
-use crate::login::*;
+use crate::support::*;
 
 static DAEMON: LazyLock<peers::Saslauthd> = LazyLock::new(|| peers::Saslauthd::start(&SLAPD));
 

@@ -11,7 +11,7 @@ use saslkit::{ErrorKind, User};
 use saslkit_test_support::peers::{Run, program};
 
 use crate::conformance::{ACCOUNTS, check};
-use crate::login::*;
+use crate::support::*;
 
 /// A file from `saslpasswd2`, with enough users for several buckets.
 static WRITTEN: LazyLock<Vec<u8>> = LazyLock::new(|| {

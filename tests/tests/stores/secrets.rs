@@ -4,7 +4,7 @@ use md5::{Digest, Md5};
 use saslkit::store::{Scheme, StoredSecret};
 use saslkit::{Connection, ErrorKind};
 
-use crate::login::*;
+use crate::support::*;
 
 /// The example of RFC 5803 section 4, for the password `pencil`.
 const RFC5803: &str =

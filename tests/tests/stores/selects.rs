@@ -5,7 +5,7 @@ use std::time::Duration;
 use saslkit::Server;
 use saslkit::store::{Chain, Network, Secrets, Sql};
 
-use crate::login::*;
+use crate::support::*;
 
 /// Ann is banned under another spelling, and Bob is not. Names have the type `name_type`.
 pub fn tables(name_type: &str) -> String {

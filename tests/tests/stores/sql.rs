@@ -14,9 +14,9 @@ use tokio::runtime::Builder;
 use crate::app_conf::configured;
 use crate::conformance::check_writable;
 use crate::faults::{Relay, impatient};
-use crate::login::*;
 use crate::selects;
 use crate::sql_servers::{Kind, MARIADB, POSTGRESQL, on_both_servers, with_ann};
+use crate::support::*;
 use crate::templates::{SELECT, check_templates};
 
 on_both_servers!(

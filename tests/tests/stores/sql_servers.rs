@@ -6,7 +6,7 @@ use saslkit::prelude::*;
 use saslkit::store::{Scheme, Sql};
 use saslkit_test_support::peers::{SqlServer, mariadb, postgres};
 
-use crate::login::*;
+use crate::support::*;
 use crate::templates::{mailbox_table, standard_quote};
 
 /// A kind of server.

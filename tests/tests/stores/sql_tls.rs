@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use saslkit::store::Sql;
 
 use crate::directory::self_signed;
-use crate::login::*;
 use crate::sql_servers::{Kind, on_both_servers, with_ann};
+use crate::support::*;
 
 on_both_servers!(
     a_self_signed_certificate_in_the_ca_file_is_trusted,

@@ -8,7 +8,7 @@ use saslkit::prelude::*;
 use saslkit::store::{Scheme, Secrets, Sqlite};
 
 use crate::conformance::check_writable;
-use crate::login::*;
+use crate::support::*;
 
 /// Written by the first release. Never replace it: every later release must open it.
 pub const FORMAT_1: &[u8] = include_bytes!("format-1.db");

@@ -6,8 +6,8 @@ use saslkit::prelude::*;
 use saslkit::store::{Database, Scheme, Sqlite};
 use saslkit::{ErrorKind, Server};
 
-use crate::login::*;
 use crate::sqlite::FORMAT_1;
+use crate::support::*;
 
 /// A folder whose `users.db` has one user, with the password `pencil`.
 fn store_of(name: &str) -> Folder {

@@ -6,7 +6,7 @@ use saslkit::store::{AutoTransition, Database, Scheme, Sql};
 
 use crate::conformance::{ACCOUNTS, check};
 use crate::hashes::BCRYPT;
-use crate::login::*;
+use crate::support::*;
 
 pub const SELECT: &str = "SELECT %p FROM mailbox WHERE address = '%u@%r'";
 pub const INSERT: &str = "INSERT INTO mailbox (address, %p) VALUES ('%u@%r', '%v')";

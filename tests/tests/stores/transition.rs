@@ -6,7 +6,7 @@ use saslkit::store::{self, AutoTransition, Chain, Scheme, Secrets, Sqlite};
 
 use crate::chain::Verifier;
 use crate::hashes::BCRYPT;
-use crate::login::*;
+use crate::support::*;
 
 #[test]
 fn a_good_login_replaces_the_hash_with_keys() {

@@ -5,7 +5,7 @@ use saslkit::{ErrorKind, Result};
 
 use crate::conformance::{ACCOUNTS, check};
 use crate::hashes::DES_CRYPT;
-use crate::login::*;
+use crate::support::*;
 
 const CLEAN: &str = "ann:{PLAIN}two words\nzoé:{PLAIN}clé\u{10a}\n";
 
