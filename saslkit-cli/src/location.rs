@@ -48,6 +48,10 @@ impl StoreLocation {
         Self(name.unwrap_or_else(|| DEFAULT_FILE.into()).into())
     }
 
+    pub(crate) fn into_name(self) -> PathBuf {
+        self.0
+    }
+
     /// The file, unless this is or looks like a connection string.
     pub(crate) fn file(&self) -> Option<&Path> {
         Database::file_path(self.0.as_os_str())

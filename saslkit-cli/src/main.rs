@@ -3,6 +3,7 @@
 mod advice;
 mod commands;
 mod connect;
+mod daemon;
 mod deadline;
 mod failure;
 mod input;
@@ -20,7 +21,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::commands::{demo, hash, import, login, manual, mechanisms, passwd, serve, users};
+use crate::commands::{
+    authd, demo, hash, import, login, manual, mechanisms, passwd, saslauthd, serve, users,
+};
 
 const AFTER_HELP: &str = "Exit status: 0 success; 1 authentication failed or no acceptable \
                           mechanism; 2 wrong usage; 3 anything else.";
@@ -43,6 +46,10 @@ enum Command {
     Login(login::Args),
     /// Run a server that only checks logins, for testing clients
     Serve(serve::Args),
+    /// Check the logins of Postfix, Exim and programs on Cyrus SASL
+    Authd(authd::Args),
+    /// Run that daemon with the flags of Cyrus SASL's saslauthd
+    Saslauthd(saslauthd::Args),
     /// Set a user's password in a store, or delete the user
     Passwd(passwd::Args),
     /// List the users of a store
@@ -61,11 +68,13 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let outcome = match Cli::parse_from(saslauthd::program_arguments()).command {
         Command::Demo => demo::run(),
         Command::Mechanisms(args) => mechanisms::run(&args),
         Command::Login(args) => login::run(&args),
         Command::Serve(args) => serve::run(&args),
+        Command::Authd(args) => authd::run(args),
+        Command::Saslauthd(args) => saslauthd::run(&args),
         Command::Passwd(args) => passwd::run(&args),
         Command::Users(args) => users::run(&args),
         Command::Import(args) => import::run(&args),

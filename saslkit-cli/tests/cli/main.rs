@@ -5,6 +5,7 @@ mod advice;
 mod certificates;
 mod changes;
 mod commands;
+mod daemon;
 #[cfg(feature = "peers")]
 mod defaults;
 #[cfg(feature = "peers")]
