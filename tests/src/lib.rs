@@ -23,6 +23,9 @@ mod mechanisms {}
 #[doc = include_str!("../../docs/migrating.md")]
 mod migrating {}
 
+#[doc = include_str!("../../docs/other-protocols.md")]
+mod other_protocols {}
+
 #[doc = include_str!("../../docs/servers.md")]
 mod servers {}
 
@@ -37,3 +40,6 @@ mod tls {}
 
 #[doc = include_str!("../../docs/users-files.md")]
 mod users_files {}
+
+#[doc = include_str!("../../docs/tokens.md")]
+mod tokens {}
