@@ -5,10 +5,20 @@
 use std::sync::LazyLock;
 
 use saslkit::mechanism::{Feature, Info};
-use saslkit::{Client, Registry};
+use saslkit::query::InsecureNonce;
+use saslkit::scram::{Dialect, LookupKeys, Sha256, UseDialect};
+use saslkit::{Client, Registry, Server};
 use saslkit_fuzz::{MECHANISMS, SERVER, WRONG, assert_printable, client, connection};
 
 static CLIENT: LazyLock<Client> = LazyLock::new(|| client(WRONG).build().unwrap());
+static KAFKA: LazyLock<(Client, Server)> = LazyLock::new(|| {
+    let client = client(WRONG).answer::<UseDialect>(Dialect::Kafka);
+    let server = saslkit::server("imap", "h")
+        .answer::<UseDialect>(Dialect::Kafka)
+        .answer::<InsecureNonce>("S")
+        .answer::<LookupKeys<Sha256>>(None);
+    (client.build().unwrap(), server.build().unwrap())
+});
 static REGISTRY: LazyLock<Registry> = LazyLock::new(saslkit::registry);
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -17,12 +27,16 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         .get(MECHANISMS[usize::from(*choice) % MECHANISMS.len()])
         .unwrap();
     let messages: Vec<&[u8]> = data.split(|&byte| byte == 0xff).collect();
-    to_server(info, &messages);
-    to_client(info, &messages);
+    to_server(&SERVER, info, &messages);
+    to_client(&CLIENT, info, &messages);
+    if info.name() == "SCRAM-SHA-256" {
+        to_server(&KAFKA.1, info, &messages);
+        to_client(&KAFKA.0, info, &messages);
+    }
 });
 
-fn to_server(info: &Info, messages: &[&[u8]]) {
-    let mut session = SERVER.session(&connection(), info.name()).unwrap();
+fn to_server(server: &Server, info: &Info, messages: &[&[u8]]) {
+    let mut session = server.session(&connection(), info.name()).unwrap();
     let _challenge = session.start(None).unwrap();
     for message in messages {
         let _ = session.step(message).inspect_err(assert_printable);
@@ -33,8 +47,8 @@ fn to_server(info: &Info, messages: &[&[u8]]) {
     ));
 }
 
-fn to_client(info: &Info, messages: &[&[u8]]) {
-    let mut session = CLIENT.session(&connection(), [info.name()]).unwrap();
+fn to_client(client: &Client, info: &Info, messages: &[&[u8]]) {
+    let mut session = client.session(&connection(), [info.name()]).unwrap();
     session.start().unwrap();
     let (last, challenges) = messages.split_last().unwrap();
     for challenge in challenges {

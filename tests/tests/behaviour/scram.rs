@@ -1,5 +1,7 @@
 //! SCRAM, against a client written out by hand so that its proofs match whatever it sends.
 
+use std::sync::mpsc;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hmac::{Hmac, KeyInit, Mac};
 use saslkit::query::InsecureNonce;
@@ -13,7 +15,7 @@ use sha2::Digest;
 use crate::parties::{HOST, ann, bound};
 
 const TLS: Connection = Connection::tls();
-const PLAIN: &str = "SCRAM-SHA-256";
+const UNBOUND: &str = "SCRAM-SHA-256";
 const PLUS: &str = "SCRAM-SHA-256-PLUS";
 
 fn hmac(key: &[u8], data: &[u8]) -> Vec<u8> {
@@ -45,7 +47,7 @@ fn server(password: &str) -> Builder<Server> {
         })
 }
 
-struct Attempt {
+struct ScriptedLogin {
     server: Builder<Server>,
     connection: Connection,
     mechanism: &'static str,
@@ -56,12 +58,12 @@ struct Attempt {
     nonce: &'static str,
 }
 
-impl Default for Attempt {
+impl Default for ScriptedLogin {
     fn default() -> Self {
         Self {
             server: server("pw"),
             connection: TLS,
-            mechanism: PLAIN,
+            mechanism: UNBOUND,
             header: "n,,",
             bare: "n=ann,r=C",
             binding: None,
@@ -70,7 +72,7 @@ impl Default for Attempt {
     }
 }
 
-impl Attempt {
+impl ScriptedLogin {
     fn run(self) -> Result<(String, Option<String>), ErrorKind> {
         let server = self.server.build().unwrap();
         let connection = self.connection.with_success_data();
@@ -104,9 +106,9 @@ impl Attempt {
     }
 }
 
-macro_rules! attempt {
+macro_rules! login {
     ($($field:ident: $value:expr),*) => {
-        Attempt { $($field: $value,)* ..Attempt::default() }.run()
+        ScriptedLogin { $($field: $value,)* ..ScriptedLogin::default() }.run()
     };
 }
 
@@ -120,10 +122,10 @@ fn bound_by(binding: &str) -> Result<(String, Option<String>), ErrorKind> {
 
 #[test]
 fn the_final_nonce_must_be_the_whole_nonce() {
-    assert_eq!(attempt!(), unbound("ann"));
+    assert_eq!(login!(), unbound("ann"));
     for nonce in ["C", "S", "CSCS", "CSS"] {
         assert_eq!(
-            attempt!(nonce: nonce),
+            login!(nonce: nonce),
             Err(ErrorKind::BadCredentials),
             "{nonce}"
         );
@@ -132,31 +134,31 @@ fn the_final_nonce_must_be_the_whole_nonce() {
 
 #[test]
 fn c_must_repeat_the_header() {
-    assert_eq!(attempt!(header: "n,a=ann,"), unbound("ann"));
+    assert_eq!(login!(header: "n,a=ann,"), unbound("ann"));
     assert_eq!(
-        attempt!(header: "n,a=ann,", binding: Some("n,,")),
+        login!(header: "n,a=ann,", binding: Some("n,,")),
         Err(ErrorKind::ChannelBinding)
     );
     assert_eq!(
-        attempt!(header: "n,a=bob,", binding: Some("n,,")),
+        login!(header: "n,a=bob,", binding: Some("n,,")),
         Err(ErrorKind::ChannelBinding)
     );
     assert_eq!(
-        attempt!(binding: Some("n,,extra")),
+        login!(binding: Some("n,,extra")),
         Err(ErrorKind::ChannelBinding)
     );
 }
 
 #[test]
 fn the_flag_y_is_refused_exactly_when_plus_was_offered() {
-    assert_eq!(attempt!(header: "y,,"), unbound("ann"));
+    assert_eq!(login!(header: "y,,"), unbound("ann"));
     assert_eq!(
-        attempt!(header: "y,,", connection: bound()),
+        login!(header: "y,,", connection: bound()),
         Err(ErrorKind::ChannelBinding)
     );
-    let no_plus = server("pw").mechanisms(PLAIN);
+    let no_plus = server("pw").mechanisms(UNBOUND);
     assert_eq!(
-        attempt!(header: "y,,", connection: bound(), server: no_plus),
+        login!(header: "y,,", connection: bound(), server: no_plus),
         unbound("ann")
     );
 }
@@ -164,7 +166,7 @@ fn the_flag_y_is_refused_exactly_when_plus_was_offered() {
 #[test]
 fn a_plus_mechanism_must_bind() {
     for header in ["n,,", "y,,"] {
-        let result = attempt!(header: header, connection: bound(), mechanism: PLUS);
+        let result = login!(header: header, connection: bound(), mechanism: PLUS);
         assert_eq!(result, Err(ErrorKind::ChannelBinding));
     }
 }
@@ -172,7 +174,7 @@ fn a_plus_mechanism_must_bind() {
 #[test]
 fn a_server_holds_several_binding_types_and_checks_the_data() {
     let connection = bound().with_channel_binding(ChannelBinding::new("ldap", "other").unwrap());
-    for mechanism in [PLUS, PLAIN] {
+    for mechanism in [PLUS, UNBOUND] {
         for (header, binding, expected) in [
             (
                 "p=tls-exporter,,",
@@ -192,7 +194,7 @@ fn a_server_holds_several_binding_types_and_checks_the_data() {
                 Err(ErrorKind::ChannelBinding),
             ),
         ] {
-            let result = attempt!(
+            let result = login!(
                 mechanism: mechanism, connection: connection.clone(), header: header, binding: Some(binding)
             );
             assert_eq!(result, expected, "{mechanism} {binding}");
@@ -203,25 +205,29 @@ fn a_server_holds_several_binding_types_and_checks_the_data() {
 #[test]
 fn required_binding_fails_closed() {
     let strict = || server("pw").policy(Policy::new().channel_binding(BindingPolicy::Require));
-    assert_eq!(attempt!(server: strict()), Err(ErrorKind::TooWeak));
+    assert_eq!(login!(server: strict()), Err(ErrorKind::TooWeak));
     assert_eq!(
-        attempt!(server: strict(), mechanism: PLUS),
+        login!(server: strict(), mechanism: PLUS),
         Err(ErrorKind::NoMechanism)
     );
     assert_eq!(
-        attempt!(server: strict(), connection: bound()),
+        login!(server: strict(), connection: bound()),
         Err(ErrorKind::ChannelBinding)
     );
     let (header, binding) = ("p=tls-exporter,,", Some("p=tls-exporter,,channel"));
-    let result = attempt!(server: strict(), connection: bound(), header: header, binding: binding);
+    let result = login!(server: strict(), connection: bound(), header: header, binding: binding);
     assert_eq!(result, bound_by("tls-exporter"));
+}
+
+#[test]
+fn a_binding_has_data() {
     assert!(ChannelBinding::new("tls-exporter", []).is_err());
 }
 
 #[test]
 fn names_are_unescaped_and_the_grammar_is_kept() {
-    assert_eq!(attempt!(bare: "n=a=2Cb=3D,r=C"), unbound("a,b="));
-    assert_eq!(attempt!(bare: "n=ann,r=C,x=ignored"), unbound("ann"));
+    assert_eq!(login!(bare: "n=a=2Cb=3D,r=C"), unbound("a,b="));
+    assert_eq!(login!(bare: "n=ann,r=C,x=ignored"), unbound("ann"));
     for bare in [
         "n=a=2Xb,r=C",
         "n=a=,r=C",
@@ -231,7 +237,7 @@ fn names_are_unescaped_and_the_grammar_is_kept() {
         "n=ann,r=",
         "n=ann,r=C,",
     ] {
-        assert_eq!(attempt!(bare: bare), Err(ErrorKind::Malformed), "{bare}");
+        assert_eq!(login!(bare: bare), Err(ErrorKind::Malformed), "{bare}");
     }
 }
 
@@ -256,7 +262,7 @@ fn the_client_sends_the_flag_that_reveals_a_stripped_offer() {
         "y,,n=a=2Cb,r=C"
     );
     assert_eq!(first(both, &TLS, both), "n,,n=a=2Cb,r=C");
-    assert_eq!(first(PLAIN, &bound(), both), "n,,n=a=2Cb,r=C");
+    assert_eq!(first(UNBOUND, &bound(), both), "n,,n=a=2Cb,r=C");
 }
 
 #[test]
@@ -274,7 +280,7 @@ fn the_client_checks_the_nonce_and_the_count() {
         ("r=CS,s=c2FsdA==,i=4294971392", Some(ErrorKind::Malformed)),
     ] {
         let client = ann().answer::<InsecureNonce>("C").build().unwrap();
-        let mut session = client.session(&TLS, [PLAIN]).unwrap();
+        let mut session = client.session(&TLS, [UNBOUND]).unwrap();
         session.start().unwrap();
         assert_eq!(
             session.step(challenge.as_bytes()).err().map(|e| e.kind()),
@@ -282,6 +288,10 @@ fn the_client_checks_the_nonce_and_the_count() {
             "{challenge}"
         );
     }
+}
+
+#[test]
+fn new_keys_have_a_count_that_cyrus_and_the_rfc_accept() {
     let generated = StoredKeys::generate(Hash::Sha256, &"pw".into()).unwrap();
     assert!((4096..=65536).contains(&generated.iterations()));
 }
@@ -299,42 +309,52 @@ fn a_password_is_prepared_unless_saslprep_rejects_it() {
     }
 }
 
-#[test]
-fn an_unknown_user_keeps_a_salt_and_fails_at_the_proof() {
-    let challenge = |server: &Server, mechanism, header: &str| {
-        let mut session = server.session(&bound(), mechanism).unwrap();
-        let step = session
-            .start(Some(format!("{header}n=ghost,r=C").as_bytes()))
-            .unwrap();
-        String::from_utf8(step.data().unwrap().to_vec()).unwrap()
-    };
-    let keyless = server("pw").build().unwrap();
-    assert_eq!(
-        challenge(&keyless, PLAIN, "n,,"),
-        challenge(&keyless, PLUS, "p=tls-exporter,,")
-    );
+fn challenge(server: &Server, mechanism: &str, first: &str) -> String {
+    let mut session = server.session(&bound(), mechanism).unwrap();
+    let step = session.start(Some(first.as_bytes())).unwrap();
+    String::from_utf8(step.data().unwrap().to_vec()).unwrap()
+}
 
-    let restarted = |key: &str| {
+#[test]
+fn an_unknown_user_has_one_salt_with_plus_and_without() {
+    let server = server("pw").build().unwrap();
+    assert_eq!(
+        challenge(&server, UNBOUND, "n,,n=ghost,r=C"),
+        challenge(&server, PLUS, "p=tls-exporter,,n=ghost,r=C")
+    );
+}
+
+/// The salt was worked out with Python's `hmac`. If an upgrade changed it, that would reveal who is
+/// unknown.
+#[test]
+fn an_unknown_users_salt_depends_only_on_the_key_and_the_name() {
+    let with_key = |key: &str| {
         let decoy = Decoy::new(key.into()).with_shape(5000, 12).unwrap();
-        challenge(
-            &server("pw")
-                .answer::<LookupDecoy<Sha256>>(decoy)
-                .build()
-                .unwrap(),
-            PLAIN,
-            "n,,",
-        )
+        let server = server("pw").answer::<LookupDecoy<Sha256>>(decoy);
+        challenge(&server.build().unwrap(), UNBOUND, "n,,n=ghost,r=C")
     };
-    assert_eq!(restarted("key"), restarted("key"));
-    assert_ne!(restarted("key"), restarted("other key"));
-    assert_eq!(
-        restarted("key").len(),
-        "r=CS,s=0123456789abcdef,i=5000".len()
+    assert_eq!(with_key("key"), "r=CS,s=XNZhVrvqsuP7IJwg,i=5000");
+    assert_ne!(with_key("key"), with_key("other key"));
+}
+
+#[test]
+fn an_unknown_user_fails_at_the_proof() {
+    assert!(
+        challenge(&server("pw").build().unwrap(), UNBOUND, "n,,n=ghost,r=C").starts_with("r=CS,")
     );
-    assert_eq!(
-        attempt!(bare: "n=ghost,r=C"),
-        Err(ErrorKind::BadCredentials)
-    );
+    assert_eq!(login!(bare: "n=ghost,r=C"), Err(ErrorKind::BadCredentials));
+}
+
+#[test]
+fn a_known_user_costs_a_decoy_too_and_keeps_the_real_salt() {
+    let (sender, asked) = mpsc::channel();
+    let server = server("pw").callback(move |_: LookupDecoy<Sha256>| {
+        sender.send(())?;
+        Ok(Decoy::new("key".into()))
+    });
+    let challenge = challenge(&server.build().unwrap(), UNBOUND, "n,,n=ann,r=C");
+    assert_eq!(challenge, "r=CS,s=c2FsdA==,i=1");
+    assert_eq!(asked.try_iter().count(), 1);
 }
 
 #[test]
