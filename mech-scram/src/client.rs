@@ -157,7 +157,7 @@ async fn prove(
         }
     };
 
-    let binding = encode_binding(&first.header, cx.channel_binding());
+    let binding = encode_binding(first.header.as_bytes(), cx.channel_binding());
     let mut message = format!("c={binding},r={}", server.nonce);
     let signed = [first.bare.as_str(), ",", utf8(input)?, ",", &message].map(str::as_bytes);
     let proof = hash

@@ -1,7 +1,6 @@
 //! The four messages of RFC 5802 section 7.
 
 use std::borrow::Cow;
-use std::str::Split;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sasl_core::mechanism::{Gs2Header, unescape_name, utf8};
@@ -71,16 +70,19 @@ pub(crate) struct ClientFinal<'a> {
     pub(crate) without_proof: &'a str,
     /// Still in base64.
     pub(crate) binding: &'a str,
+    /// Only the server's own passes, so its characters are not checked.
     pub(crate) nonce: &'a str,
     pub(crate) proof: Output,
 }
 
 impl<'a> ClientFinal<'a> {
     pub(crate) fn parse(dialect: Dialect, hash: Hash, message: &'a [u8]) -> Result<Self> {
-        let (without_proof, proof) = read(message)?.rsplit_once(',').unwrap_or_default();
+        let text = read(message)?;
+        let comma = memchr::memrchr(b',', message);
+        let (without_proof, proof) = comma.map_or(("", ""), |at| (&text[..at], &text[at + 1..]));
         let mut attributes = Attributes::new(without_proof);
         let binding = attributes.expect('c')?;
-        let nonce = attributes.nonce()?;
+        let nonce = attributes.expect('r')?;
         attributes.extensions(dialect)?;
         Ok(Self {
             without_proof,
@@ -110,9 +112,22 @@ impl<'a> ServerFinal<'a> {
 }
 
 /// The value of `c=`: the GS2 header and any binding data, in base64.
-pub(crate) fn encode_binding(header: &str, binding: Option<&ChannelBinding>) -> String {
-    let data = binding.map(ChannelBinding::data).unwrap_or_default();
-    BASE64_STANDARD.encode([header.as_bytes(), data].concat())
+pub(crate) fn encode_binding(header: &[u8], binding: Option<&ChannelBinding>) -> Cow<'static, str> {
+    match (header, binding.map(ChannelBinding::data)) {
+        (b"n,,", None) => "biws".into(),
+        (_, data) => {
+            let joined = [header, data.unwrap_or_default()].concat();
+            BASE64_STANDARD.encode(joined).into()
+        }
+    }
+}
+
+/// Adds bytes to a message, in base64.
+pub(crate) fn push_base64(message: &mut Vec<u8>, bytes: &[u8]) {
+    let start = message.len();
+    message.resize(start + bytes.len().div_ceil(3) * 4, 0);
+    let written = BASE64_STANDARD.encode_slice(bytes, &mut message[start..]);
+    written.expect("the room was just made");
 }
 
 /// A message with all but its harmless attributes masked.
@@ -132,7 +147,7 @@ pub(crate) fn mask(message: &[u8]) -> Option<String> {
 }
 
 fn read(message: &[u8]) -> Result<&str> {
-    if message.len() > MAX_LEN || message.contains(&0) {
+    if message.len() > MAX_LEN || memchr::memchr(0, message).is_some() {
         let text = format!("a SCRAM message has a NUL, or more than {MAX_LEN} bytes");
         return Err(Error::malformed(text));
     }
@@ -140,15 +155,26 @@ fn read(message: &[u8]) -> Result<&str> {
 }
 
 /// Reads `key=value` pairs, whose order is fixed.
-struct Attributes<'a>(Split<'a, char>);
+struct Attributes<'a>(Option<&'a str>);
+
+impl<'a> Iterator for Attributes<'a> {
+    type Item = &'a str;
+
+    fn next(&mut self) -> Option<&'a str> {
+        let rest = self.0?;
+        let comma = memchr::memchr(b',', rest.as_bytes());
+        self.0 = comma.map(|at| &rest[at + 1..]);
+        Some(&rest[..comma.unwrap_or(rest.len())])
+    }
+}
 
 impl<'a> Attributes<'a> {
     fn new(text: &'a str) -> Self {
-        Self(text.split(','))
+        Self(Some(text))
     }
 
     fn expect(&mut self, key: char) -> Result<&'a str> {
-        let field = self.0.next().unwrap_or_default();
+        let field = self.next().unwrap_or_default();
         match field.strip_prefix(key).and_then(|f| f.strip_prefix('=')) {
             Some(value) => Ok(value),
             None if field.starts_with("m=") => Err(mandatory_extension()),
@@ -186,7 +212,7 @@ impl<'a> Attributes<'a> {
                 "a SCRAM extension is not letter=value; longer keys need `Dialect::Kafka`",
             )),
         };
-        self.0.map(read).collect()
+        self.map(read).collect()
     }
 }
 

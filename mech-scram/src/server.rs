@@ -2,8 +2,8 @@
 
 use std::hint::black_box;
 use std::marker::PhantomData;
+use std::ops::Range;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use sasl_core::mechanism::{Needs, ServerContext, ServerMechanism, constant_time_eq};
 use sasl_core::{Error, ErrorKind, Result, ServerStep, User};
 
@@ -12,7 +12,7 @@ use crate::decoy::{Decoy, LookupDecoy};
 use crate::dialect::Dialect;
 use crate::hash::{Hash, HashType};
 use crate::keys::{LookupKeys, StoredKeys};
-use crate::message::{ClientFinal, ClientFirst, encode_binding};
+use crate::message::{ClientFinal, ClientFirst, encode_binding, push_base64};
 
 #[derive(Debug, Default)]
 pub struct State(Option<Challenged>);
@@ -20,10 +20,12 @@ pub struct State(Option<Challenged>);
 #[derive(Debug)]
 struct Challenged {
     dialect: Dialect,
-    header: String,
-    /// The client's first message without its header, a comma and the server's first message.
-    transcript: String,
-    nonce: String,
+    /// The client's first message, a comma and the server's first message.
+    transcript: Box<[u8]>,
+    /// The GS2 header starts the transcript.
+    header_len: usize,
+    /// Where the transcript has the whole nonce.
+    nonce: Range<usize>,
     /// An unknown user has none.
     keys: Option<StoredKeys>,
 }
@@ -70,13 +72,21 @@ async fn challenge<H: HashType>(
         None => (&decoy_salt[..], decoy_iterations),
     };
 
-    let nonce = [first.nonce, &cx.nonce().await?].concat();
-    let (salt, iterations) = (BASE64_STANDARD.encode(salt), iterations.to_string());
-    let challenge = ["r=", &nonce, ",s=", &salt, ",i=", &iterations].concat();
+    let mut challenge = Vec::with_capacity(128);
+    challenge.extend(b"r=");
+    challenge.extend(first.nonce.as_bytes());
+    challenge.extend(cx.nonce().await?.as_bytes());
+    let challenge_at = input.len() + ",".len();
+    let nonce = challenge_at + "r=".len()..challenge_at + challenge.len();
+    challenge.extend(b",s=");
+    push_base64(&mut challenge, salt);
+    challenge.extend(b",i=");
+    challenge.extend(iterations.to_string().as_bytes());
+
     *state = Some(Challenged {
         dialect,
-        header: first.header.as_str().to_owned(),
-        transcript: [first.bare, ",", &challenge].concat(),
+        transcript: [input, b",", &challenge].concat().into(),
+        header_len: first.header.as_str().len(),
         nonce,
         keys,
     });
@@ -121,10 +131,11 @@ fn verify(
     input: &[u8],
 ) -> Result<ServerStep> {
     let last = ClientFinal::parse(state.dialect, hash, input)?;
-    if last.nonce != state.nonce {
+    let (header, first_messages) = state.transcript.split_at(state.header_len);
+    if last.nonce.as_bytes() != &state.transcript[state.nonce.clone()] {
         return Err(Error::bad_credentials("the nonce is not this exchange's"));
     }
-    if last.binding != encode_binding(&state.header, cx.channel_binding()) {
+    if last.binding != encode_binding(header, cx.channel_binding()) {
         return Err(Error::new(
             ErrorKind::ChannelBinding,
             "c= does not match the first message's header and this connection's binding: \
@@ -135,15 +146,15 @@ fn verify(
     // An unknown user costs the same work as a wrong password.
     let zeros = hash.zeros();
     let stored_key = state.keys.as_ref().map_or(&*zeros, StoredKeys::stored_key);
-    let signed = [&state.transcript, ",", last.without_proof].map(str::as_bytes);
+    let signed = [first_messages, b",", last.without_proof.as_bytes()];
     let client_key = hash.hmac(stored_key, &signed).xor(&last.proof);
     let is_right = constant_time_eq(&hash.digest(&client_key), stored_key);
     match (&state.keys, black_box(is_right)) {
         (Some(keys), true) => {
-            let signature = BASE64_STANDARD.encode(&*hash.hmac(keys.server_key(), &signed));
-            Ok(ServerStep::Success(Some(
-                ["v=", &signature].concat().into(),
-            )))
+            let mut message = Vec::with_capacity(128);
+            message.extend(b"v=");
+            push_base64(&mut message, &hash.hmac(keys.server_key(), &signed));
+            Ok(ServerStep::Success(Some(message.into())))
         }
         (Some(_), false) => Err(Error::bad_credentials("wrong password")),
         (None, _) => Err(Error::bad_credentials(

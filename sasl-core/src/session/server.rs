@@ -11,7 +11,7 @@ use crate::session::exchange::Exchange;
 use crate::session::progress::{Progress, SyncWrapper, trace};
 use crate::session::properties::Properties;
 use crate::session::{ServerSession, ServerStep, Session, gate};
-use crate::task::BoxFuture;
+use crate::task::{BoxFuture, run_blocking};
 
 /// A [`ServerMechanism`] with its type erased.
 pub(crate) trait DynServerMechanism: Send + Sync {
@@ -170,6 +170,15 @@ pub(crate) async fn verify_password(
 impl<M: ServerMechanism> ServerSession for MechanismSession<M> {
     fn is_client_first(&self) -> bool {
         !self.progress.exchange.info().has(Feature::ServerFirst)
+    }
+
+    // The blocking calls need no box, which would be an eighth of a SCRAM login's time.
+    fn start(&mut self, initial_response: Option<&[u8]>) -> Result<ServerStep> {
+        run_blocking(self.run(Call::Start(initial_response)))
+    }
+
+    fn step(&mut self, response: &[u8]) -> Result<ServerStep> {
+        run_blocking(self.run(Call::Step(response)))
     }
 
     fn start_async<'a>(
