@@ -5,7 +5,8 @@
 use std::io::{self, Read, Write};
 use std::sync::LazyLock;
 
-use saslkit::{Client, ClientOptions, Properties, Result, ServerOptions, imap, ldap, smtp};
+use saslkit::{Client, ClientOptions, FailedLogin, Properties, Result, ServerOptions};
+use saslkit::{imap, ldap, smtp};
 use saslkit_fuzz::{SERVER, WRONG, assert_printable, client, connection};
 
 static CLIENT: LazyLock<Client> = LazyLock::new(|| client(WRONG).build().unwrap());
@@ -31,7 +32,13 @@ impl Write for Peer<'_> {
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let [choice, data @ ..] = data else { return };
-    let _ = converse(choice % 6, Peer(data)).inspect_err(assert_printable);
+    let _ = converse(choice % 10, Peer(data)).inspect_err(|error| {
+        assert_printable(error);
+        if let Some(reply) = FailedLogin::of(error).map(FailedLogin::reply) {
+            let mut said = reply.lines().iter().chain(reply.alerts());
+            assert!(!said.any(|line| line.contains(char::is_control)));
+        }
+    });
 });
 
 fn converse(choice: u8, peer: Peer<'_>) -> Result<()> {
@@ -65,6 +72,26 @@ fn converse(choice: u8, peer: Peer<'_>) -> Result<()> {
             login.noop()?;
             login.logout()
         }
+        6..=8 => {
+            let mut driver = match choice {
+                6 => imap::greet(peer, &SERVER, &serving),
+                7 => smtp::greet(peer, &SERVER, &serving),
+                _ => ldap::greet(peer, &SERVER, &serving),
+            }?;
+            while driver.next_event()?.is_some() {
+                driver.properties().map(guest);
+                // The command's length picks what the application does with it.
+                match driver.command().len() % 3 {
+                    0 => {}
+                    1 => drop(driver.take_command()),
+                    _ => drop(driver.receive()?),
+                }
+            }
+            Ok(())
+        }
+        9 => imap::connect(peer, &dialling.simple_login())?
+            .login(&CLIENT)?
+            .logout(),
         _ => {
             let mut login = ldap::connect(peer, &dialling)?.login(&CLIENT)?;
             assert!(!login.properties().is_server_verified());

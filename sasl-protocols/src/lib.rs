@@ -31,7 +31,7 @@
 // The shared code serves all three protocols, so a build with fewer leaves some of it unused.
 #![cfg_attr(
     not(all(feature = "imap", feature = "smtp", feature = "ldap")),
-    allow(dead_code, unused_imports)
+    allow(dead_code, unreachable_pub, unused_imports)
 )]
 
 #[cfg(feature = "async-imap")]

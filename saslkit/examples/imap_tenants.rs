@@ -63,7 +63,8 @@ pub async fn run(
         let Some(Tenant(tenant)) = login.connection().value() else {
             return Ok(None);
         };
-        let Some((secrets, account)) = database.find(tenant, user.name()).await else {
+        // A client may type another tenant's realm, so the query has the tenant as well as the name.
+        let Some((secrets, account)) = database.find(tenant, user.qualified_name()).await else {
             return Ok(None);
         };
         // The record comes back with the login's properties, but only if the login succeeds.
@@ -145,7 +146,8 @@ impl Database {
         for (tenant, (password, quota_kib)) in TENANTS.into_iter().zip(accounts) {
             let ann = User::new("ann", Some(tenant))?;
             let secrets = Secrets::derive(SCHEMES, &ann, &password.into())?;
-            rows.insert((tenant, "ann".into()), (secrets, Account { quota_kib }));
+            let name = ann.qualified_name().to_owned();
+            rows.insert((tenant, name), (secrets, Account { quota_kib }));
         }
         let queries = AtomicU32::new(0);
         Ok(Self { rows, queries })

@@ -62,7 +62,8 @@
 //!
 //! saslkit emits `tracing` events. The target `saslkit::session` has each login's outcome at `INFO`,
 //! `saslkit::store` has the stores' warnings, and `saslkit::exchange` has each message at `TRACE`,
-//! with secrets and proofs masked.
+//! with secrets and proofs masked. `saslkit::protocol` has the drivers' own lines at `TRACE`, masked
+//! too, and their warnings.
 //!
 //! [RFC 4422]: https://www.rfc-editor.org/rfc/rfc4422
 

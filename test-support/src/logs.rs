@@ -21,6 +21,13 @@ pub fn capture<T>(work: impl FnOnce() -> T) -> (T, String) {
     (result, String::from_utf8(CAPTURED.take().unwrap()).unwrap())
 }
 
+/// Panics unless the log has exactly one failed login, and its line names `cause`.
+#[track_caller]
+pub fn assert_one_failure(log: &str, cause: &str) {
+    let failures: Vec<_> = log.lines().filter(|l| l.contains("login failed")).collect();
+    assert!(failures.len() == 1 && failures[0].contains(cause), "{log}");
+}
+
 struct Sink;
 
 impl Write for Sink {

@@ -14,6 +14,9 @@ mod cyrus_config {}
 #[doc = include_str!("../../docs/directories.md")]
 mod directories {}
 
+#[doc = include_str!("../../docs/drivers.md")]
+mod drivers {}
+
 #[doc = include_str!("../../docs/kerberos.md")]
 mod kerberos {}
 

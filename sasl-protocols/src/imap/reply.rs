@@ -60,7 +60,7 @@ impl LineParser for ImapParser {
             reply.status = Some(status);
             reply.response_code = code.map(|code| code.name);
         }
-        // Until the login, an untagged OK is at most the greeting.
+        // Outside a login, a plain untagged OK explains nothing: it may be a late greeting.
         (last || !is_routine || self.command == Command::Login).then(|| words.to_owned())
     }
 }

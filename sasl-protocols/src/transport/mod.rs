@@ -16,7 +16,9 @@ mod tokio_runtime;
 pub use client_options::ClientOptions;
 pub(crate) use runtime::{Blocking, Runtime};
 pub use server_options::ServerOptions;
-pub(crate) use stream::{Framing, Layered, Transport, closed};
+#[cfg(any(feature = "async-imap", feature = "ldap3"))]
+pub(crate) use stream::Layered;
+pub(crate) use stream::{Framing, Transport, closed};
 pub(crate) use time_limits::{TimeLimits, is_timeout};
 #[cfg(feature = "tokio")]
 pub(crate) use tokio_runtime::Tokio;

@@ -2,31 +2,14 @@
 
 use std::io::Read;
 
-use saslkit::ldap::{self, Control, Greeted, ResultCode, Search};
+use saslkit::ldap::{self, Control, ResultCode, Search};
 use saslkit::query::Password;
 use saslkit::tls::ClientTls;
 use saslkit::{ClientOptions, Connection, ErrorKind};
 
-use crate::ber::*;
-use crate::client;
-
-/// A server that shows its root DSE, and then sends these.
-pub fn script(responses: &[Vec<u8>]) -> Script {
-    let names = ["plain", "CRAM-MD5", "SCRAM-SHA-256", "\x1b[2J"];
-    Script::new(&[
-        message(1, entry("", "supportedSASLMechanisms", &names)),
-        message(1, result(0x65, 0, "", vec![])),
-        responses.concat(),
-    ])
-}
-
-pub fn connect(script: &mut Script) -> Greeted<&mut Script> {
-    ldap::connect(script, &ClientOptions::new().connection(Connection::tls())).unwrap()
-}
-
-pub fn bound(id: u8, code: u16, credentials: &str) -> Vec<u8> {
-    message(id, result(0x61, code, "", value(0x87, credentials)))
-}
+use crate::support::ber::*;
+use crate::support::client;
+use crate::support::scripted_server::{bound, connect, script};
 
 #[test]
 fn a_bind_carries_its_name_and_controls_and_keeps_what_follows() {

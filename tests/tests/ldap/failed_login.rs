@@ -3,9 +3,9 @@
 use saslkit::{ClientOptions, Connection, ErrorKind, FailedLogin, ldap};
 use saslkit_test_support::logs::capture;
 
-use crate::ber::*;
-use crate::client;
-use crate::client::{bound, connect, script};
+use crate::support::ber::*;
+use crate::support::client;
+use crate::support::scripted_server::{bound, connect, script};
 
 #[test]
 fn a_refusal_has_the_diagnostic_and_any_referral() {

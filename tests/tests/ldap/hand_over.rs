@@ -3,9 +3,9 @@
 use saslkit::ServerEvent::{Command, LoggedIn, Reset};
 use saslkit::{ServerEvent, ServerOptions, ldap};
 
-use crate::ber::*;
-use crate::server;
-use crate::server::{ANN, confidential, notice, script, summary, who};
+use crate::support::ber::*;
+use crate::support::scripted_client::{ANN, confidential, notice, script, summary, who};
+use crate::support::server;
 
 fn find(base: &str) -> Vec<u8> {
     search(base, value(0x87, "objectClass"), "+")

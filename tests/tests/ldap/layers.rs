@@ -9,8 +9,8 @@ use saslkit::ldap::{self, ClientBind, LoggedIn, ServerBind};
 use saslkit::{ClientOptions, Connection, Policy};
 use saslkit_test_support::ldap_server::LdapServer;
 
-use crate::ber::*;
-use crate::{client, server};
+use crate::support::ber::*;
+use crate::support::{client, server};
 
 fn sealed(ours: &LdapServer) -> LoggedIn<TcpStream> {
     let stream = TcpStream::connect(("127.0.0.1", ours.port)).unwrap();

@@ -4,7 +4,7 @@ use saslkit::ldap::{ServerBind, ldapi};
 use saslkit::query::Authorize;
 use saslkit::{Connection, IdentityKind};
 
-use crate::server;
+use crate::support::server;
 
 /// With no `Authorize` callback, only a client's own identity passes.
 fn is_own(connection: Connection, dn: &str) -> bool {

@@ -5,18 +5,12 @@ use std::time::Duration;
 use saslkit::ldap;
 use saslkit::oauth::{Denial, Verdict, VerifyToken};
 use saslkit::query::VerifyPassword;
-use saslkit_test_support::logs::capture;
+use saslkit_test_support::logs::{assert_one_failure, capture};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use crate::ber::*;
-use crate::server;
-use crate::server::{ANN, confidential, notice, script, summary};
-
-#[track_caller]
-fn assert_one_failure(log: &str, cause: &str) {
-    let failures: Vec<_> = log.lines().filter(|l| l.contains("login failed")).collect();
-    assert!(failures.len() == 1 && failures[0].contains(cause), "{log}");
-}
+use crate::support::ber::*;
+use crate::support::scripted_client::{ANN, confidential, notice, script, summary};
+use crate::support::server;
 
 #[test]
 fn a_wrong_token_is_reported_however_the_client_leaves() {

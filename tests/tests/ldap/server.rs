@@ -5,41 +5,18 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use saslkit::query::VerifyPassword;
-use saslkit::{Connection, ErrorKind, Policy, Result, Server, ServerOptions, ldap};
+use saslkit::{ErrorKind, Policy, Result, Server, ServerOptions, ldap};
 use saslkit_test_support::ldap_server::LdapServer;
 
-use crate::ber::*;
-use crate::server;
-
-pub const ANN: Option<&str> = Some("\0ann\0pencil");
+use crate::support::ber::*;
+use crate::support::scripted_client::{ANN, confidential, notice, script, summary, who};
+use crate::support::server;
 
 fn play(server: &Server, options: &ServerOptions, script: &mut Script) -> Result<()> {
     ldap::accept(script, server, options)?.serve()
 }
 
-pub fn confidential() -> ServerOptions {
-    ServerOptions::new().connection(Connection::tls())
-}
-
-/// Each response as its code, with the answer to Who am I or the name of a notice behind it.
-pub fn summary(output: &[u8]) -> Vec<String> {
-    let describe = |(tag, content)| match (tag, &split(content)[..]) {
-        (0x64, _) => "entry".to_owned(),
-        (0x78, [(_, [code]), _, _, (_, text)]) => format!("{code} {}", text.escape_ascii()),
-        (_, [(_, [code]), ..]) => code.to_string(),
-        other => panic!("{other:?}"),
-    };
-    operations(output).into_iter().map(describe).collect()
-}
-
-pub fn script(requests: Vec<Vec<u8>>) -> Script {
-    let numbered = (1..)
-        .zip(requests)
-        .map(|(id, request)| message(id, request));
-    Script::new(&numbered.collect::<Vec<_>>())
-}
-
-pub fn answers_of(server: &Server, options: &ServerOptions, requests: Vec<Vec<u8>>) -> Vec<String> {
+fn answers_of(server: &Server, options: &ServerOptions, requests: Vec<Vec<u8>>) -> Vec<String> {
     let mut script = script(requests);
     let _ = play(server, options, &mut script);
     summary(&script.output)
@@ -47,14 +24,6 @@ pub fn answers_of(server: &Server, options: &ServerOptions, requests: Vec<Vec<u8
 
 fn answers(requests: Vec<Vec<u8>>) -> Vec<String> {
     answers_of(&server().build().unwrap(), &confidential(), requests)
-}
-
-pub fn who() -> Vec<u8> {
-    extended(WHO_AM_I)
-}
-
-pub fn notice(code: u8) -> String {
-    format!("{code} 1.3.6.1.4.1.1466.20036")
 }
 
 #[test]
@@ -93,7 +62,10 @@ fn each_failure_has_its_result_code() {
         let requests = vec![simple("ann", "pencil"), who(), request, who()];
         assert_eq!(answers(requests), ["0", "0 u:ann", code, "0 "]);
     }
+}
 
+#[test]
+fn the_policy_and_an_outage_have_their_result_codes() {
     let binds = || vec![sasl("PLAIN", ANN), simple("ann", "pencil")];
     let usual = server().build().unwrap();
     let cleartext = ServerOptions::new();

@@ -4,7 +4,7 @@ use saslkit::ldap::{ClientBind, OPENLDAP_BINDING, ResultCode, ServerBind, ldapi}
 use saslkit::query::Authorize;
 use saslkit::{ChannelBinding, Client, Connection, ErrorKind, Properties, Result};
 
-use crate::{client, server};
+use crate::support::{client, server};
 
 fn bind(client: &Client, connection: &Connection, server: &mut ServerBind) -> Result<Properties> {
     let mut bind = ClientBind::new(client, connection, server.mechanisms())?;

@@ -117,11 +117,20 @@ fn ldapwhoami_with_external() {
     };
     let ann = ours.ca.client(&[("O", "Example"), ("CN", "ann")]);
     let mut certified = external(&format!("ldaps://127.0.0.1:{}", ours.tls_port));
-    certified.envs([
+    let certificate = [
         ("LDAPTLS_CERT", ann.file()),
         ("LDAPTLS_KEY", ann.key_file()),
-    ]);
+    ];
+    certified.envs(certificate);
     accepted(&ours, &mut certified, "dn:CN=ann,O=Example");
+    for (dn, is_own) in [("dn:cn=ann,o=example", true), ("dn:cn=ann,o=other", false)] {
+        let mut acting = external(&format!("ldaps://127.0.0.1:{}", ours.tls_port));
+        acting.envs(certificate).args(["-X", dn]);
+        match is_own {
+            true => drop(accepted(&ours, &mut acting, "dn:CN=ann,O=Example")),
+            false => refused(&ours, &mut acting, "Not authorized"),
+        }
+    }
     refused(&ours, certified.args(["-X", "u:admin"]), "Not authorized");
 
     let own = ldapi::client_connection();

@@ -5,54 +5,12 @@ use std::io::Read;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use saslkit::imap::ClientAction;
 use saslkit::oauth::Token;
-use saslkit::query::InsecureNonce;
-use saslkit::{
-    Builder, Client, ClientOptions, Connection, ErrorKind, Properties, Result, imap, smtp,
-};
+use saslkit::{Builder, Client, Connection, ErrorKind, imap, smtp};
 
 use crate::script::Script;
 use crate::support::Protocol::{self, Imap, Smtp};
 use crate::support::assert_fails;
-
-pub fn options() -> ClientOptions {
-    let options = ClientOptions::new().connection(Connection::tls());
-    options.ehlo_name("client.example.com")
-}
-
-#[track_caller]
-pub fn play(protocol: Protocol, client: Builder<Client>, transcript: &str) -> Result<Properties> {
-    let client = client.build().unwrap();
-    let [whole, split] = Script::playing("S", transcript).map(|mut script| {
-        let greeted = match protocol {
-            Imap => imap::connect(&mut script, &options()),
-            Smtp => smtp::connect(&mut script, &options()),
-        };
-        let login = greeted.and_then(|greeted| greeted.login(&client));
-        let result = login.map(|login| login.properties().clone());
-        script.check();
-        result
-    });
-    assert_eq!(format!("{whole:?}"), format!("{split:?}"));
-    whole
-}
-
-/// Plays what follows a greeting that offers `mechanism`.
-#[track_caller]
-pub fn auth(protocol: Protocol, mechanism: &str, transcript: &str) -> Result<Properties> {
-    let client = protocol.ann(mechanism, "pencil");
-    let client = client.answer::<InsecureNonce>("abc");
-    let transcript = opening(protocol, mechanism) + transcript;
-    play(protocol, client, &transcript)
-}
-
-pub fn opening(protocol: Protocol, mechanism: &str) -> String {
-    match protocol {
-        Imap => format!("S: * OK [CAPABILITY IMAP4rev1 SASL-IR AUTH={mechanism}] Hi\n"),
-        Smtp => {
-            format!("S: 220 h\nC: EHLO client.example.com\nS: 250-h\nS: 250 AUTH {mechanism}\n")
-        }
-    }
-}
+use crate::support::client::{auth, opening, options, play};
 
 fn test_user(protocol: Protocol, password: &str) -> Builder<Client> {
     let client = protocol.client("PLAIN").user("test").authzid("test");
@@ -166,7 +124,7 @@ fn an_echo_of_the_password_stays_out_of_the_error() {
 }
 
 #[test]
-fn refusals_keep_their_kind_and_text() {
+fn imap_refusals_keep_their_kind_and_text() {
     use ErrorKind::*;
     for (reply, kind) in [
         ("NO Wrong", BadCredentials),
@@ -180,6 +138,17 @@ fn refusals_keep_their_kind_and_text() {
     }
     let bad = "C: sasl1 AUTHENTICATE CRAM-MD5\nS: sasl1 BAD What";
     assert_fails(auth(Imap, "CRAM-MD5", bad), ErrorKind::Protocol, "BAD What");
+}
+
+#[test]
+fn another_commands_ok_is_no_login() {
+    let other_tag = "C: sasl1 AUTHENTICATE EXTERNAL =\nS: sasl10 OK Hi";
+    assert_fails(auth(Imap, "EXTERNAL", other_tag), ErrorKind::Protocol, "");
+}
+
+#[test]
+fn smtp_refusals_keep_their_kind_and_text() {
+    use ErrorKind::*;
     for (reply, kind, text) in [
         ("550 5.7.1 Blocked", BadCredentials, "550 5.7.1 Blocked"),
         ("554 Disabled", BadCredentials, "Disabled"),
@@ -198,8 +167,6 @@ fn refusals_keep_their_kind_and_text() {
         let transcript = format!("C: AUTH EXTERNAL =\nS: {reply}");
         assert_fails(auth(Smtp, "EXTERNAL", &transcript), kind, text);
     }
-    let other_tag = "C: sasl1 AUTHENTICATE EXTERNAL =\nS: sasl10 OK Hi";
-    assert_fails(auth(Imap, "EXTERNAL", other_tag), ErrorKind::Protocol, "");
 }
 
 #[test]

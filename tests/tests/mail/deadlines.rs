@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use saslkit::query::VerifyPassword;
 use saslkit::{ClientOptions, ErrorKind, ServerOptions, imap, smtp};
-use saslkit_test_support::logs::capture;
+use saslkit_test_support::logs::{assert_one_failure, capture};
 use saslkit_test_support::pki::Ca;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::script::Script;
-use crate::server::{inside_tls, play};
 use crate::support::Protocol::{self, Imap, Smtp};
+use crate::support::server::{inside_tls, play};
 use crate::support::{assert_fails, on_tokio, server_tls, trusting};
 
 const LIMIT: Duration = Duration::from_millis(500);
@@ -56,12 +56,6 @@ impl Write for Drip {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
-}
-
-#[track_caller]
-fn assert_one_failure(log: &str, cause: &str) {
-    let failures: Vec<_> = log.lines().filter(|l| l.contains("login failed")).collect();
-    assert!(failures.len() == 1 && failures[0].contains(cause), "{log}");
 }
 
 #[test]

@@ -9,7 +9,8 @@ use saslkit_test_support::pki::Ca;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::support::Protocol::{Imap, Smtp};
-use crate::support::{DRIVERS, PASSWORD, Serving, assert_fails, dial, on_tokio};
+use crate::support::server::inside_tls;
+use crate::support::{DRIVERS, PASSWORD, Serving, assert_fails, dial};
 use crate::support::{server_tls, starttls};
 
 fn layered() -> Connection {
@@ -119,36 +120,44 @@ fn the_first_frame_may_share_a_packet_with_the_last_line() {
     server(Replay(&serving.outcome()));
 }
 
-#[test]
-fn async_drivers_give_up_in_time() {
-    let moment = Duration::from_millis(50);
-    on_tokio(async {
-        let (_silent, ours) = tokio::io::duplex(4096);
-        let options = ClientOptions::new().idle_timeout(moment);
-        let result = imap::connect_async(ours, &options).await;
-        assert_fails(result, ErrorKind::Io, "timed out");
+const MOMENT: Duration = Duration::from_millis(50);
 
-        let server = Imap.server().build().unwrap();
-        let (mut silent, ours) = tokio::io::duplex(4096);
-        let options = ServerOptions::new().idle_timeout(moment);
-        let result = imap::accept_async(ours, &server, &options).await;
-        assert_fails(result, ErrorKind::Io, "timed out");
-        let mut heard = String::new();
-        silent.read_to_string(&mut heard).await.unwrap();
-        assert!(heard.ends_with("* BYE Idle for too long\r\n"), "{heard}");
+#[tokio::test]
+async fn a_client_gives_up_on_a_silent_server() {
+    let (_silent, ours) = tokio::io::duplex(4096);
+    let options = ClientOptions::new().idle_timeout(MOMENT);
+    let result = imap::connect_async(ours, &options).await;
+    assert_fails(result, ErrorKind::Io, "timed out");
+}
 
-        let inside_tls = ServerOptions::new().connection(Connection::tls());
-        let (mut peer, ours) = tokio::io::duplex(4096);
-        peer.write_all(b"a LOGIN ann pencil\r\n").await.unwrap();
-        let options = inside_tls.clone().session_timeout(moment);
-        let accepted = imap::accept_async(ours, &server, &options).await.unwrap();
-        assert_fails(accepted.serve_async().await, ErrorKind::Io, "timed out");
+#[tokio::test]
+async fn a_server_says_bye_to_a_silent_client() {
+    let server = Imap.server().build().unwrap();
+    let (mut silent, ours) = tokio::io::duplex(4096);
+    let options = ServerOptions::new().idle_timeout(MOMENT);
+    let result = imap::accept_async(ours, &server, &options).await;
+    assert_fails(result, ErrorKind::Io, "timed out");
+    let mut heard = String::new();
+    silent.read_to_string(&mut heard).await.unwrap();
+    assert!(heard.ends_with("* BYE Idle for too long\r\n"), "{heard}");
+}
 
-        let stuck = |_: VerifyPassword| std::future::pending();
-        let server = Imap.server().async_callback(stuck).build().unwrap();
-        let (mut peer, ours) = tokio::io::duplex(4096);
-        peer.write_all(b"a LOGIN ann pencil\r\n").await.unwrap();
-        let result = imap::accept_async(ours, &server, &inside_tls.total_timeout(moment)).await;
-        assert_fails(result, ErrorKind::Io, "timed out");
-    });
+#[tokio::test]
+async fn silence_after_the_login_has_its_own_limit() {
+    let server = Imap.server().build().unwrap();
+    let (mut peer, ours) = tokio::io::duplex(4096);
+    peer.write_all(b"a LOGIN ann pencil\r\n").await.unwrap();
+    let options = inside_tls().session_timeout(MOMENT);
+    let accepted = imap::accept_async(ours, &server, &options).await.unwrap();
+    assert_fails(accepted.serve_async().await, ErrorKind::Io, "timed out");
+}
+
+#[tokio::test]
+async fn a_callback_counts_against_the_total_limit() {
+    let stuck = |_: VerifyPassword| std::future::pending();
+    let server = Imap.server().async_callback(stuck).build().unwrap();
+    let (mut peer, ours) = tokio::io::duplex(4096);
+    peer.write_all(b"a LOGIN ann pencil\r\n").await.unwrap();
+    let result = imap::accept_async(ours, &server, &inside_tls().total_timeout(MOMENT)).await;
+    assert_fails(result, ErrorKind::Io, "timed out");
 }

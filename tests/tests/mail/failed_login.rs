@@ -3,10 +3,10 @@
 use saslkit::{ClientOptions, Connection, ErrorKind, FailedLogin, imap, smtp};
 use saslkit_test_support::logs::capture;
 
-use crate::client::{auth, opening, options, play};
 use crate::script::Script;
 use crate::support::PASSWORD;
 use crate::support::Protocol::{Imap, Smtp};
+use crate::support::client::{auth, opening, options, play};
 
 const PLAIN: &str = "C: sasl1 AUTHENTICATE PLAIN AGFubgBwZW5jaWw=\n";
 
@@ -173,7 +173,8 @@ fn both_sides_log_their_lines_masked() {
     let (_, client) = capture(|| auth(Smtp, "LOGIN", exchange).unwrap());
     let stray = "\nC: cGVuY2ls\nS: 502 5.5.1 This server only checks logins";
     let with_stray = exchange.to_owned() + stray;
-    let (_, server) = capture(|| crate::server::play(Smtp, Smtp.server(), &with_stray).unwrap());
+    let (_, server) =
+        capture(|| crate::support::server::play(Smtp, Smtp.server(), &with_stray).unwrap());
     for log in [client, server] {
         for line in [
             "C: EHLO ",

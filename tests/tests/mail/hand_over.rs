@@ -10,8 +10,8 @@ use saslkit::{imap, smtp};
 use saslkit_test_support::pki::Ca;
 
 use crate::script::Script;
-use crate::server::inside_tls;
 use crate::support::Protocol::{self, Imap, Smtp};
+use crate::support::server::inside_tls;
 use crate::support::{PASSWORD, Serving, assert_fails, dial, server_tls, starttls, trusting};
 
 const RIGHT: &str = "C: AUTH PLAIN AGFubgBwZW5jaWw=\n";

@@ -2,9 +2,9 @@
 
 use saslkit::{ErrorKind, ServerOptions};
 
-use crate::server::{play, play_with};
 use crate::support::Protocol::Imap;
 use crate::support::assert_fails;
+use crate::support::server::{play, play_with};
 
 #[test]
 fn login_takes_them_alone_or_with_others() {

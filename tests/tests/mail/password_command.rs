@@ -5,10 +5,10 @@ use saslkit::{
 };
 use saslkit_test_support::logs::capture;
 
-use crate::client::{opening, options};
 use crate::script::Script;
 use crate::support::Protocol::{Imap, Smtp};
 use crate::support::assert_fails;
+use crate::support::client::{opening, options};
 
 const GREETING: &str = "S: * OK [CAPABILITY IMAP4rev1 AUTH=PLAIN] Hi\n";
 

@@ -9,9 +9,9 @@ use saslkit::{BindingPolicy, Builder, ChannelBinding, Client, Connection, Error,
 use saslkit::{FailedLogin, PlaintextPolicy, Policy, ServerOptions, imap, smtp};
 use saslkit_test_support::logs::capture;
 
-use crate::client::{auth, opening, options};
 use crate::script::Script;
 use crate::support::Protocol::{self, Imap, Smtp};
+use crate::support::client::{auth, opening, options};
 use crate::support::{Driver, PASSWORD, TOKEN, assert_fails, dial};
 
 const OFFER: &str = "SCRAM-SHA-256-PLUS SCRAM-SHA-256 SCRAM-SHA-1 PLAIN";

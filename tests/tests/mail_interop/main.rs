@@ -8,5 +8,5 @@ mod examples;
 mod openssl;
 mod our_server;
 mod postfix;
-#[path = "../mail/support.rs"]
-mod support;
+
+use saslkit_test_support::mail as support;

@@ -24,7 +24,7 @@ pub(super) struct ClientState {
 }
 
 impl ClientState {
-    /// Sends a command and reads its reply. A refusal is an error, with its facts.
+    /// Sends a command and reads its reply. A refusal is an error, with its facts before a login.
     pub(super) async fn ask<S>(
         &mut self,
         runtime: impl Runtime<S>,
@@ -48,8 +48,11 @@ impl ClientState {
         let record = reader.record;
         self.keep_alerts(&record.reply);
         if let Err(error) = result {
-            let facts = self.facts(transport, record.reply.clone());
-            return Err(record.explain(error).with_detail(facts));
+            let error = record.explain(error);
+            return Err(match command {
+                Command::Noop | Command::Logout => error,
+                _ => error.with_detail(self.facts(transport, record.reply)),
+            });
         }
         if let Some(announced) = self.dialect.capabilities(command, record.reply.lines()) {
             self.capabilities = announced;

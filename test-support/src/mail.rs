@@ -1,4 +1,4 @@
-//! Our clients and servers, over either protocol and with either driver.
+//! Our IMAP and SMTP clients and servers, over either protocol and with either driver.
 
 use std::net::{TcpListener, TcpStream};
 use std::thread::{self, JoinHandle};
@@ -14,7 +14,8 @@ use saslkit::{
     Builder, Client, ClientOptions, ErrorKind, Properties, Result, Server, ServerOptions, imap,
     smtp,
 };
-use saslkit_test_support::pki::Ca;
+
+use crate::pki::Ca;
 
 pub const PASSWORD: &str = "pencil";
 pub const TOKEN: &str = "t0k";
