@@ -10,19 +10,27 @@ use crate::store::Store;
 use crate::store::chain::Chain;
 use crate::store::profile::Profile;
 
-/// Applies the option to the auxprop plug-ins.
-pub(super) fn apply(options: &Options, plugins: Chain) -> Result<Chain> {
+pub(super) fn is_on(options: &Options) -> Result<bool> {
     let Some(format) = options.get("password_format") else {
-        return Ok(plugins);
+        return Ok(false);
     };
     match format.value().to_ascii_lowercase().as_str() {
-        "plain" | "plaintext" | "clear" | "cleartext" => Ok(plugins),
-        "crypt" | "crypt_trad" if cfg!(feature = "hashes") => Ok(Chain::new().with(Crypt(plugins))),
+        "plain" | "plaintext" | "clear" | "cleartext" => Ok(false),
+        "crypt" | "crypt_trad" if cfg!(feature = "hashes") => Ok(true),
         "crypt" | "crypt_trad" => {
             Err(format.error("this build can't check hashes (feature `hashes`)"))
         }
         _ => Err(format.error("password_format must be crypt or plaintext")),
     }
+}
+
+/// Applies the option to all the auxprop plug-ins. An SQL template also applies it itself, so that
+/// `auto_transition` finds the hash that it replaces.
+pub(super) fn apply(options: &Options, plugins: Chain) -> Result<Chain> {
+    Ok(match is_on(options)? {
+        true => Chain::new().with(Crypt(plugins)),
+        false => plugins,
+    })
 }
 
 /// Reads as a hash whatever the plug-ins take for a clear password.

@@ -34,6 +34,7 @@ pub(super) fn open(
     }
 
     let mut builder = SqlBuilder::at(location, IfMissing::Fail);
+    builder.holds_hashes = super::crypt::is_on(options)?;
     for (key, purpose) in [
         (select.key(), Purpose::Select),
         ("sql_insert", Purpose::Insert),

@@ -178,6 +178,8 @@ impl fmt::Debug for Sql {
 pub struct SqlBuilder {
     source: Source,
     if_missing: IfMissing,
+    /// As Cyrus's `password_format: crypt`.
+    pub(crate) holds_hashes: bool,
     network: Network,
     templates: Vec<(Purpose, String)>,
 }
@@ -201,6 +203,7 @@ impl SqlBuilder {
         Self {
             source,
             if_missing: IfMissing::Create,
+            holds_hashes: false,
             network: Network::new(),
             templates: Vec::new(),
         }
@@ -264,7 +267,9 @@ impl SqlBuilder {
                     tables,
                 }
             }
-            templates => Tables::Foreign(ForeignTable::new(engine, dialect, templates)?.into()),
+            templates => Tables::Foreign(
+                ForeignTable::new(engine, dialect, templates, self.holds_hashes)?.into(),
+            ),
         };
         let tables = Arc::new(tables);
         Ok(Sql { tables, label })

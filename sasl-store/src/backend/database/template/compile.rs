@@ -69,6 +69,8 @@ pub(super) struct Template {
     /// Whether its rows may come from several tables or have an order, so that one may be meant to
     /// overrule another.
     pub(super) ranks_rows: bool,
+    /// Whether the password's column never has a clear password.
+    pub(super) holds_hashes: bool,
 }
 
 #[derive(Default)]
@@ -94,6 +96,7 @@ impl Template {
         Ok(Self {
             exact: Compiled::exact(&tokens, dialect),
             native,
+            holds_hashes: false,
             has_realm: tokens.iter().any(|token| token.has(Piece::Realm)),
             property_is_value: tokens.iter().zip(&without_property).any(is_property),
             ranks_rows: tokens

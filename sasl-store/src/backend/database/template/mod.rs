@@ -37,6 +37,7 @@ impl ForeignTable {
         engine: Box<dyn Engine>,
         dialect: Dialect,
         templates: &[(Purpose, String)],
+        holds_hashes: bool,
     ) -> Result<Self> {
         let compile = |purpose, property| {
             let found = templates.iter().find(|(known, _)| *known == purpose);
@@ -44,7 +45,8 @@ impl ForeignTable {
                 found.map(|(_, text)| Template::compile(text, purpose, dialect, property));
             template.transpose()
         };
-        let select = compile(Purpose::Select, CLEAR)?.ok_or_else(|| missing("a select"))?;
+        let mut select = compile(Purpose::Select, CLEAR)?.ok_or_else(|| missing("a select"))?;
+        select.holds_hashes = holds_hashes;
         Ok(Self {
             engine,
             select_scram: compile(Purpose::Select, SCRAM)?.filter(|t| t.property_is_value),

@@ -33,7 +33,7 @@ pub(super) fn judge(
     user: &User,
 ) -> Result<Option<Secrets>> {
     let locked = Ok(Some(Secrets::default()));
-    let is_lock = |row| read_row(native, row).is_ok_and(|secrets| secrets.is_empty());
+    let is_lock = |row| read_row(select, native, row).is_ok_and(|secrets| secrets.is_empty());
     let secrets = secrets_in(select, exact, user)?;
     if native.rows.iter().any(is_lock) {
         return locked;
@@ -57,12 +57,12 @@ pub(super) fn secrets_in(select: &Template, found: &Rows, user: &User) -> Result
     let each = found
         .rows
         .iter()
-        .map(|row| Secrets::or_locked(read_row(found, row), user));
+        .map(|row| Secrets::or_locked(read_row(select, found, row), user));
     Ok((!found.rows.is_empty()).then(|| Secrets::any_of(each)))
 }
 
 /// A row with NULL is a user who is known and can't log in.
-fn read_row(found: &Rows, row: &Row) -> Result<Secrets> {
+fn read_row(select: &Template, found: &Rows, row: &Row) -> Result<Secrets> {
     let password = password_column(&found.columns)?;
     let restricts = |(name, cell): (&String, &Cell)| {
         let is_unset = *cell == Cell::Null || cell.as_str() == Some("");
@@ -74,6 +74,9 @@ fn read_row(found: &Rows, row: &Row) -> Result<Secrets> {
         )));
     }
     match row.get(password) {
+        Some(cell @ Cell::Text(_)) if select.holds_hashes => {
+            Secrets::from_crypt(cell.as_str().unwrap_or_default())
+        }
         Some(Cell::Text(value)) => foreign::parse(value.expose()),
         Some(Cell::Other) => Err(invalid("the password's column is not text")),
         Some(Cell::Null) | None => Ok(Secrets::default()),
