@@ -113,6 +113,14 @@ impl<T> Builder<T> {
         self
     }
 
+    /// For authors of stores: makes the present answer to `Q` lapse when `To` is answered anew or
+    /// [taken back](Self::without). Use it for an answer that is true only of your own answers to
+    /// `To`.
+    pub fn tie_answer<Q: Query, To: Query>(mut self) -> Self {
+        self.config.callbacks.tie::<Q, To>();
+        self
+    }
+
     /// Adds an observer, which gets one [`Report`] for each login, however it ends. It runs on the
     /// session's thread, so it must return at once.
     pub fn observer(mut self, observer: impl Fn(&Report<'_>) + Send + Sync + 'static) -> Self {

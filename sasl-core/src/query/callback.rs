@@ -43,21 +43,45 @@ pub trait Responder<Q: Query>: Send + Sync + 'static {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Callbacks(Vec<(TypeId, Arc<dyn Any + Send + Sync>)>);
+pub(crate) struct Callbacks(Vec<Entry>);
+
+#[derive(Clone)]
+struct Entry {
+    query: TypeId,
+    responder: Arc<dyn Any + Send + Sync>,
+    /// Another query, whose responder takes this one with it when it goes.
+    tied_to: Option<TypeId>,
+}
 
 impl Callbacks {
     pub(crate) fn insert<Q: Query>(&mut self, responder: impl Responder<Q>) {
         self.remove::<Q>();
         let erased: Box<dyn Erased<Q>> = Box::new(responder);
-        self.0.push((TypeId::of::<Q>(), Arc::new(erased)));
+        self.0.push(Entry {
+            query: TypeId::of::<Q>(),
+            responder: Arc::new(erased),
+            tied_to: None,
+        });
     }
 
     pub(crate) fn remove<Q: Query>(&mut self) {
-        self.0.retain(|(id, _)| *id != TypeId::of::<Q>());
+        let query = TypeId::of::<Q>();
+        self.0
+            .retain(|entry| entry.query != query && entry.tied_to != Some(query));
+    }
+
+    pub(crate) fn tie<Q: Query, To: Query>(&mut self) {
+        if let Some(entry) = self
+            .0
+            .iter_mut()
+            .find(|entry| entry.query == TypeId::of::<Q>())
+        {
+            entry.tied_to = Some(TypeId::of::<To>());
+        }
     }
 
     pub(crate) fn answers(&self, query: TypeId) -> bool {
-        self.0.iter().any(|(id, _)| *id == query)
+        self.0.iter().any(|entry| entry.query == query)
     }
 
     pub(crate) fn has<Q: Query>(&self) -> bool {
@@ -77,8 +101,9 @@ impl Callbacks {
     }
 
     pub(crate) async fn ask<Q: Query>(&self, query: Q) -> Result<Q::Answer> {
-        let entry = self.0.iter().find(|(id, _)| *id == TypeId::of::<Q>());
-        let Some(responder) = entry.and_then(|(_, any)| any.downcast_ref::<Box<dyn Erased<Q>>>())
+        let entry = self.0.iter().find(|entry| entry.query == TypeId::of::<Q>());
+        let Some(responder) =
+            entry.and_then(|entry| entry.responder.downcast_ref::<Box<dyn Erased<Q>>>())
         else {
             let text = format!("the mechanism needs {}", Q::description());
             return Err(Error::misuse(text));

@@ -57,8 +57,9 @@ impl ServerBuilderExt for Builder<Server> {
         builder = responders.scram::<Sha256>(builder, Scheme::ScramSha256);
         builder = responders.scram::<Sha1>(builder, Scheme::ScramSha1);
         builder = responders.md5::<mech_digest_md5::LookupKey>(builder, Scheme::DigestMd5);
-        builder =
-            builder.answer::<OnlyPasswords>(responders.profile.only_derives(Scheme::DigestMd5));
+        builder = builder
+            .answer::<OnlyPasswords>(responders.profile.only_derives(Scheme::DigestMd5))
+            .tie_answer::<OnlyPasswords, mech_digest_md5::LookupKey>();
         responders.md5::<mech_cram_md5::LookupKey>(builder, Scheme::CramMd5)
     }
 }

@@ -165,3 +165,15 @@ fn a_store_offers_the_empty_realm_if_a_user_depends_on_a_key() {
         Some("bob")
     );
 }
+
+#[test]
+fn a_stores_placeholder_lapses_when_the_application_looks_keys_up_itself() {
+    let users = MemoryStore::new().with_password("ann", "pencil").unwrap();
+    let key = Credential::Key(Key::derive("ann", "", &"pencil".into()));
+    let server = saslkit::server("ldap", HOST)
+        .mechanisms("DIGEST-MD5")
+        .store(users);
+    let exchange = login(ann(), server.answer::<LookupKey>(key));
+    assert!(text(&exchange.challenges[0]).starts_with(r#"realm="","#));
+    assert_eq!(exchange.identity(), Some("ann"));
+}
