@@ -7,7 +7,9 @@ use std::time::Duration;
 use saslkit::ldap::ldapi;
 use saslkit::mechanism::Side;
 use saslkit::tls::{ClientTls, HandshakeFailure};
-use saslkit::{Builder, Client, ClientOptions, Connection, Error, FailedLogin, imap, ldap, smtp};
+use saslkit::{
+    Builder, Client, ClientOptions, Connection, Error, ErrorKind, FailedLogin, imap, ldap, smtp,
+};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpStream, UnixStream};
 
@@ -112,11 +114,13 @@ impl ConnectFlags {
 
     /// The failure to reach the point of a login.
     fn explain(&self, error: Error, url: &Url) -> Failure {
-        let hint = match (self.handshake_hint(&error, url), FailedLogin::of(&error)) {
-            (Some(hint), _) => hint,
-            // The server speaks this protocol, and has said why it won't go on.
-            (None, Some(_)) => return error.into(),
-            (None, None) => "check that the URL's scheme suits the port",
+        let reply = FailedLogin::of(&error).map(FailedLogin::reply);
+        let speaks_protocol = error.kind() == ErrorKind::EncryptionRequired
+            || reply.is_some_and(|reply| reply.status().is_some() || reply.code().is_some());
+        let hint = match self.handshake_hint(&error, url) {
+            Some(hint) => hint,
+            None if speaks_protocol => return error.into(),
+            None => "check that the URL's scheme suits the port",
         };
         Failure::from(error).hint(hint)
     }
@@ -192,14 +196,10 @@ impl Greeted {
         }
     }
 
-    /// Whether the server may take IMAP's LOGIN command or a simple bind.
-    pub(crate) fn takes_simple(&self, protocol: Protocol) -> bool {
-        match self {
-            Self::Mail(greeted) => {
-                protocol == Protocol::Imap && !has_capability(greeted, "LOGINDISABLED")
-            }
-            Self::Ldap(_) => true,
-        }
+    /// Whether this is an IMAP server that has not disabled its LOGIN command.
+    pub(crate) fn takes_login_command(&self, protocol: Protocol) -> bool {
+        let is_allowed = |greeted| !has_capability(greeted, "LOGINDISABLED");
+        protocol == Protocol::Imap && matches!(self, Self::Mail(greeted) if is_allowed(greeted))
     }
 }
 

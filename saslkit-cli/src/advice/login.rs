@@ -17,8 +17,8 @@ pub(crate) struct FailedAttempt<'a> {
     pub(crate) has_authzid: bool,
     pub(crate) is_simple: bool,
     pub(crate) is_verbose: bool,
-    /// Whether the server may take IMAP's LOGIN command or a simple bind.
-    pub(crate) takes_simple: bool,
+    /// Whether this is an IMAP server that has not disabled its LOGIN command.
+    pub(crate) takes_login_command: bool,
 }
 
 impl FailedAttempt<'_> {
@@ -120,35 +120,37 @@ impl FailedAttempt<'_> {
     }
 
     /// A server that keeps only hashes may offer mechanisms with which no password is right. Those
-    /// that send the password itself work there.
+    /// that send the password itself work there. In some directories, only a simple bind does.
     fn another_way(&self) -> Option<String> {
         let offered = self.facts.offered();
-        let is_challenge_refused = self.error.kind() == ErrorKind::BadCredentials
+        let is_ldap = self.url.protocol == Protocol::Ldap;
+        let is_bare_refusal = self.error.kind() == ErrorKind::BadCredentials
             && self.facts.is_refusal()
-            && self.tried_challenge()
             && !self.is_for_another_reason();
+        let simple_bind = "--simple and a DN as --user";
         let why = match self.facts.mechanism() {
             _ if self.is_simple => return None,
-            Some(tried) if is_challenge_refused => {
+            Some("PLAIN" | "LOGIN") if is_bare_refusal && is_ldap => {
+                let why = "some directories check a hashed password only in a simple bind";
+                return Some(format!("{why}; try {simple_bind}"));
+            }
+            Some(tried) if is_bare_refusal && self.tried_challenge() => {
                 format!("a server that keeps only hashes can't check {tried}")
             }
             None if offered.is_empty() => "the server offers no mechanism".into(),
             _ => return None,
         };
         let is_offered = |name: &&str| offered.iter().any(|offered| offered == name);
-        let (flags, with_tls) = match ["PLAIN", "LOGIN"].into_iter().find(is_offered) {
-            Some(name) => (format!("--mechanism {name}"), self.plaintext_needs()?),
-            None if self.takes_simple && self.url.protocol == Protocol::Ldap => (
-                "--simple and a DN as --user".into(),
-                self.plaintext_needs()?,
-            ),
+        let with_tls = self.plaintext_needs()?;
+        Some(match ["PLAIN", "LOGIN"].into_iter().find(is_offered) {
+            Some(name) => format!("{why}; try --mechanism {name}{with_tls}"),
+            None if is_ldap => format!("{why}; try {simple_bind}{with_tls}"),
             None if self.tls() == Tls::Offered => {
-                return Some(format!("{why}; it may offer PLAIN after --starttls"));
+                format!("{why}; it may offer PLAIN after --starttls")
             }
-            None if self.takes_simple => ("--simple".into(), self.plaintext_needs()?),
+            None if self.takes_login_command => format!("{why}; try --simple{with_tls}"),
             None => return None,
-        };
-        Some(format!("{why}; try {flags}{with_tls}"))
+        })
     }
 
     /// What else a login needs in order to send the password, or `None` if the flags rule that out.

@@ -36,10 +36,12 @@ pub(crate) fn for_rejection(rejection: &Rejection, side: Side, tls: Tls) -> Stri
     match obstacle {
         Obstacle::Unregistered if is_kerberos => kerberos::HOW_TO_GET.into(),
         Obstacle::Unregistered => "saslkit does not have it".into(),
-        Obstacle::NotOffered if tls == Tls::Offered => {
-            "not offered; the server may offer more inside TLS (--starttls)".into()
-        }
-        Obstacle::NotOffered => "not offered; enable it on the server".into(),
+        Obstacle::NotOffered => match tls.cure(side) {
+            Some(cure) => {
+                format!("not offered; the server may offer more inside TLS, so use {cure}")
+            }
+            None => "not offered; enable it on the server".into(),
+        },
         Obstacle::NotListed => format!("left out by {list}"),
         Obstacle::AnonymousUnnamed => format!("used only when {list} names it"),
         Obstacle::Unanswered(_) if is_kerberos => either(
@@ -48,10 +50,11 @@ pub(crate) fn for_rejection(rejection: &Rejection, side: Side, tls: Tls) -> Stri
         )
         .into(),
         Obstacle::Unanswered(query) => format!("needs {}", flag_for(query, side)),
-        Obstacle::NoExternalIdentity => {
-            let flags = either("--cert and --key", "--client-ca");
-            format!("needs TLS with a client certificate ({flags}), or a local socket")
-        }
+        Obstacle::NoExternalIdentity => either(
+            "needs a client certificate (--cert and --key), or ldapi with no --user",
+            "needs a client certificate (--client-ca), or ldapi",
+        )
+        .into(),
         Obstacle::NoAuthzid => "can't carry --authzid".into(),
         Obstacle::PlaintextExposed => {
             let cure = use_tls(";");

@@ -62,6 +62,7 @@ fn all_that_the_server_said_is_shown() {
     expired.fails(1, "expired; change it");
     let closed = against("smtp", &["554 No service for you"], "");
     closed.fails(3, "No service for you").lacks("scheme");
+    against("imap", &SMTP, "").fails(3, "scheme suits the port");
 }
 
 #[test]

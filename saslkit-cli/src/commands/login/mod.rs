@@ -144,7 +144,7 @@ impl Args {
         let probe = self.connect.probe(url)?;
         let greeted = self.connect.greet(url, self.kind()).await?;
         tracing::debug!("the server offers: {}", greeted.offer().1.join(" "));
-        let takes_simple = greeted.takes_simple(url.protocol);
+        let takes_login_command = greeted.takes_login_command(url.protocol);
         let explain = |error: Error| {
             let attempt = FailedLogin::of(&error).map(|facts| FailedAttempt {
                 error: &error,
@@ -154,7 +154,7 @@ impl Args {
                 has_authzid: self.authzid.is_some(),
                 is_simple: self.simple,
                 is_verbose: self.verbose,
-                takes_simple,
+                takes_login_command,
             });
             let hints = match self.connect.handshake_hint(&error, url) {
                 Some(hint) => vec![hint.into()],

@@ -1,6 +1,6 @@
 //! `login` logs in to other people's servers.
 
-use saslkit_test_support::peers::{CyrusImap, Dirsrv, Exim, dirsrv, exim};
+use saslkit_test_support::peers::{CyrusImap, Dirsrv, Exim, Slapd, dirsrv, exim, slapd};
 use saslkit_test_support::pki::Ca;
 
 use super::Channel;
@@ -104,4 +104,32 @@ fn dirsrv_with_hashed_passwords() {
             .prints(&format!("whoami: dn: {dn}"));
         folder.feed(&simple, "crayon").fails(1, "DN");
     }
+}
+
+/// No mechanism works there, not even PLAIN.
+#[test]
+fn slapd_with_hashed_passwords() {
+    let dn = Slapd::dn("bob");
+    let hash = "{SHA}0vxRJJChUDZGC1SJQBQ51tpUB/o=";
+    let slapd = Slapd::start_with(&slapd::Options {
+        ldif: format!(
+            "dn: {dn}\nobjectClass: inetOrgPerson\nuid: bob\ncn: bob\nsn: bob\nuserPassword: {hash}\n"
+        ),
+        ..Default::default()
+    });
+    let folder = trusting(&slapd.ca);
+    let target = target("ldap", Channel::Tls, slapd.port, slapd.tls_port);
+    let login = |flags: &str, password| {
+        folder.feed(
+            &format!("login {target} --password-stdin {flags}"),
+            password,
+        )
+    };
+    login("--user bob", "pencil").fails(1, "try --mechanism PLAIN");
+    login("--user bob --mechanism PLAIN", "pencil").fails(1, "try --simple");
+    let simple = format!("--simple --user {dn}");
+    login(&simple, "pencil")
+        .exits(0)
+        .prints(&format!("dn:{dn}"));
+    login(&simple, "crayon").exits(1);
 }
