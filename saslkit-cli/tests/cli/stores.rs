@@ -11,38 +11,58 @@ use crate::support::{Folder, input_file};
 
 const SCRAM: &str = "SCRAM-SHA-512 SCRAM-SHA-256 SCRAM-SHA-1";
 
-#[test]
-fn passwd_keeps_keys_that_users_lists() {
+fn with_two_users() -> Folder {
     let folder = Folder::new();
-    folder.run("users").fails(3, "saslkit passwd");
-    folder.feed("passwd ann", "").fails(3, "empty");
-    assert!(!folder.path("default.db").exists());
-
     folder
         .feed("passwd -c -p -n -a smtpd -u example.org ann", "pencil\n")
         .exits(0);
     folder.feed("passwd --legacy o'brien", "pencil").exits(0);
+    folder
+}
+
+#[test]
+fn a_failure_makes_no_store() {
+    let folder = Folder::new();
+    folder.run("users").fails(3, "saslkit passwd");
+    folder.feed("passwd ann", "").fails(3, "empty");
+    assert!(!folder.path("default.db").exists());
+}
+
+#[test]
+fn passwd_keeps_keys_that_users_lists() {
+    let folder = with_two_users();
     let both = format!("o'brien: {SCRAM} DIGEST-MD5 CRAM-MD5\nann@example.org: {SCRAM}\n");
     for users in ["users", "users default.db", "users -f default.db"] {
         assert_eq!(folder.run(users).exits(0).stdout, both);
     }
+}
+
+#[test]
+fn a_new_store_is_private_and_has_no_password() {
+    let folder = with_two_users();
     let file = folder.path("default.db");
     assert_eq!(
         fs::metadata(&file).unwrap().permissions().mode() & 0o777,
         0o600
     );
     assert!(!String::from_utf8_lossy(&fs::read(file).unwrap()).contains("pencil"));
+}
 
+#[test]
+fn passwd_deletes_only_the_user_who_is_named() {
+    let folder = with_two_users();
     folder.run("passwd -d ann").fails(3, "-u");
     folder.run("passwd -d o'brien").exits(0);
     assert_eq!(
         folder.run("users").stdout,
         format!("ann@example.org: {SCRAM}\n")
     );
-    folder
-        .run("passwd -v")
-        .exits(0)
-        .prints(env!("CARGO_PKG_VERSION"));
+}
+
+#[test]
+fn passwd_prints_its_version() {
+    let version = Folder::new().run("passwd -v").exits(0);
+    version.prints(env!("CARGO_PKG_VERSION"));
 }
 
 #[test]

@@ -32,6 +32,10 @@ pub struct Postfix {
 pub struct Options {
     /// Lines for the end of `main.cf`. Each takes the place of our line with the same name.
     pub config: String,
+    /// More lines for `master.cf`.
+    pub services: String,
+    /// Run `smtpd` with the queue's folder as its root, as Debian does.
+    pub chroot: bool,
     /// Cyrus SASL's `smtpd.conf`, in place of the one that names the sasldb.
     pub sasl_config: Option<String>,
     /// Environment for all of Postfix's processes.
@@ -57,7 +61,7 @@ impl Postfix {
                 options.config.clone(),
             ];
             site.write("etc/main.cf", config.concat() + "\n");
-            site.write("etc/master.cf", master_cf(port, tls_port));
+            site.write("etc/master.cf", master_cf(port, tls_port, options));
             let sasl_config = smtpd_conf(&sasldb::create(site));
             let sasl_config = options.sasl_config.as_ref().unwrap_or(&sasl_config);
             site.write("etc/sasl/smtpd.conf", sasl_config);
@@ -147,10 +151,12 @@ broken_sasl_auth_clients = yes
 }
 
 /// No service here can send mail anywhere.
-fn master_cf(port: u16, tls_port: u16) -> String {
+fn master_cf(port: u16, tls_port: u16, options: &Options) -> String {
+    let chroot = if options.chroot { "y" } else { "n" };
+    let extra = &options.services;
     format!(
-        "127.0.0.1:{port} inet n - n - - smtpd
-127.0.0.1:{tls_port} inet n - n - - smtpd -o smtpd_tls_wrappermode=yes
+        "127.0.0.1:{port} inet n - {chroot} - - smtpd
+127.0.0.1:{tls_port} inet n - {chroot} - - smtpd -o smtpd_tls_wrappermode=yes
 cleanup unix n - n - 0 cleanup
 qmgr unix n - n 300 1 qmgr
 tlsmgr unix - - n - 1 tlsmgr
@@ -158,6 +164,7 @@ rewrite unix - - n - - trivial-rewrite
 proxymap unix - - n - - proxymap
 discard unix - - n - - discard
 postlog unix-dgram n - n - 1 postlogd
+{extra}
 "
     )
 }
