@@ -8,6 +8,8 @@ use super::library::Library;
 
 /// The first byte of an AP-REQ, the message that holds a ticket and an authenticator.
 const AP_REQ_TAG: u8 = 0x6e;
+/// Bounds the work. One byte in 256 of ciphertext is that tag, so a token of 64 KiB has about 256.
+const MAX_OFFSETS: usize = 1024;
 /// The type of the checksum that holds the binding, and where in it (RFC 4121 section 4.1.1).
 const GSS_CHECKSUM: i32 = 0x8003;
 const BINDING: std::ops::Range<usize> = 4..20;
@@ -18,10 +20,13 @@ const BINDING: std::ops::Range<usize> = 4..20;
 /// Every offset is tried, in place of parsing SPNEGO: a parser that differed from MIT's could be
 /// shown one request while MIT accepts another.
 pub(crate) fn is_unbound(token: &[u8], keytab: Option<&CStr>) -> bool {
+    let starts = (0..token.len()).filter(|&at| token[at] == AP_REQ_TAG);
+    if starts.clone().count() > MAX_OFFSETS {
+        return false;
+    }
     let Some(reader) = RequestReader::new(keytab) else {
         return false;
     };
-    let starts = (0..token.len()).filter(|&at| token[at] == AP_REQ_TAG);
     let mut requests = starts.filter_map(|at| match reader.binding(&token[at..]) {
         Err(code) if is_syntax_error(code) => None,
         outcome => Some(outcome),

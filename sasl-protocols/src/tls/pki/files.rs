@@ -69,6 +69,9 @@ fn read_all(
     let bytes = read_bytes(file).map_err(|cause| {
         config_error(format!("can't take {what} from {}", file.display())).with_cause(cause)
     })?;
+    if bytes.is_empty() {
+        return Err(refuse("it is empty"));
+    }
     // Text is never one whole sequence, whose length would have to match the file's.
     if bytes.starts_with(&[0x30]) && elements(&bytes).is_some() {
         return match is_der(&bytes) {
