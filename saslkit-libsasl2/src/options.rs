@@ -1,0 +1,173 @@
+//! Options: the application's callbacks come first, and then `APP.conf`.
+
+use std::collections::BTreeMap;
+use std::ffi::{CStr, CString, OsStr, OsString, c_int};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::Path;
+use std::sync::{LazyLock, Mutex};
+use std::{env, io};
+
+use saslkit::store::{AppConf, AppConfBuilder};
+use saslkit::{Error, Secret};
+use zeroize::Zeroizing;
+
+use crate::abi::Address;
+use crate::callbacks::Callbacks;
+use crate::code::{Code, Result};
+use crate::library::Setup;
+use crate::log::Level;
+use crate::{lock, system};
+
+/// The options that are read one at a time.
+pub(crate) mod key {
+    use std::ffi::CStr;
+
+    pub(crate) const CLIENT_MECH_LIST: &CStr = c"client_mech_list";
+    pub(crate) const LOG_LEVEL: &CStr = c"log_level";
+    pub(crate) const MECH_LIST: &CStr = c"mech_list";
+    pub(crate) const OAUTH_JWKS: &CStr = c"oauth_jwks";
+}
+
+/// The options that this library adds to those of [`AppConf`].
+const OWN_KEYS: [&str; 7] = [
+    "oauth_audience",
+    "oauth_ca_file",
+    "oauth_issuer",
+    "oauth_jwks",
+    "oauth_name_claim",
+    "password_cache",
+    "throttle",
+];
+
+/// `SASL_VRFY_CONF`
+const CONFIGURATION: c_int = 1;
+
+/// An `APP.conf`, or the lack of one.
+#[derive(Default)]
+pub(crate) struct ConfigFile {
+    conf: Option<AppConf>,
+    /// The values that C has been given, each with a NUL.
+    given_out: Mutex<BTreeMap<CString, Secret>>,
+}
+
+impl ConfigFile {
+    /// Reads the first `APP.conf` along a list of folders, or along the usual one.
+    pub(crate) fn find(
+        app: &CStr,
+        path: Option<OsString>,
+        callbacks: Callbacks,
+    ) -> Result<Option<Self>> {
+        let folders = match path.or_else(|| system::trusted_variable("SASL_CONF_PATH")) {
+            Some(path) => env::split_paths(&path).collect(),
+            None => AppConf::system_folders(),
+        };
+        for folder in folders.into_iter().filter(|it| !it.as_os_str().is_empty()) {
+            let path = [
+                &*folder.into_os_string().into_vec(),
+                b"/",
+                app.to_bytes(),
+                b".conf",
+            ];
+            let path = CString::new(path.concat()).map_err(|_| Code::BADPARAM)?;
+            if callbacks.trusts_file(&path, CONFIGURATION)?
+                && let Some(file) = Self::read(&path, callbacks)?
+            {
+                return Ok(Some(file));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A file that can't be read is an error, since going on without it might allow more.
+    pub(crate) fn read(path: &CStr, callbacks: Callbacks) -> Result<Option<Self>> {
+        let path = Path::new(OsStr::from_bytes(path.to_bytes()));
+        let is_absent = |error: &Error| {
+            let kind = error.find_cause().map(io::Error::kind);
+            matches!(
+                kind,
+                Some(io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+            )
+        };
+        match builder().file(path).read() {
+            Ok(conf) => Ok(Some(Self {
+                conf: Some(conf),
+                ..Self::default()
+            })),
+            Err(error) if is_absent(&error) => Ok(None),
+            Err(error) => {
+                callbacks.log(Level::ERROR, error);
+                Err(Code::CONFIGERR)
+            }
+        }
+    }
+
+    pub(crate) fn value(&self, key: &str) -> Option<&str> {
+        self.conf.as_ref()?.value(key)
+    }
+
+    /// A value as a string that lives as long as this file, and its length.
+    pub(crate) fn c_value(&self, key: &CStr) -> Option<(Address, u32)> {
+        let value = self.value(key.to_str().ok()?)?.as_bytes();
+        let mut given_out = lock(&self.given_out);
+        let text = given_out.entry(key.into());
+        let text = text.or_insert_with(|| [value, b"\0"].concat().into());
+        Some((Address::of(text.expose()), value.len() as u32))
+    }
+
+    /// Starts from the file's options, with the application's laid over them.
+    pub(crate) fn with(&self, given: &Given) -> AppConfBuilder {
+        let base = self.conf.iter().fold(builder(), AppConfBuilder::based_on);
+        let given = given.0.iter();
+        given.fold(base, |builder, (key, value)| {
+            builder.set(key, value.as_str())
+        })
+    }
+}
+
+fn builder() -> AppConfBuilder {
+    OWN_KEYS
+        .into_iter()
+        .fold(AppConf::builder(), AppConfBuilder::own_key)
+}
+
+/// All that the application's callbacks say just now. They may say something else for the next login.
+#[derive(PartialEq)]
+pub(crate) struct Given(Vec<(&'static str, Zeroizing<String>)>);
+
+impl Given {
+    pub(crate) fn ask(callbacks: Callbacks) -> Self {
+        static KEYS: LazyLock<Vec<(&str, CString, Option<&CStr>)>> = LazyLock::new(|| {
+            let keys = AppConf::KEYS.iter().copied().chain(OWN_KEYS);
+            let entry = |key| Some((key, CString::new(key).ok()?, plugin_of(key)));
+            keys.filter_map(entry).collect()
+        });
+        let answers = KEYS.iter().filter_map(|(key, c_key, plugin)| {
+            let value = callbacks.option(*plugin, c_key, |it| it.to_string_lossy().into_owned())?;
+            (!value.is_empty()).then(|| (*key, value.into()))
+        });
+        Self(answers.collect())
+    }
+}
+
+/// The plug-in that asks for an option in Cyrus. Cyrus IMAP lets it prefix the option's name.
+fn plugin_of(key: &str) -> Option<&'static CStr> {
+    match key.split('_').next()? {
+        "sql" => Some(c"SQL"),
+        "ldapdb" => Some(c"ldapdb"),
+        "keytab" => Some(c"GSSAPI"),
+        _ => None,
+    }
+}
+
+impl Callbacks {
+    /// One option, which is no secret.
+    pub(crate) fn text(self, key: &CStr) -> Option<String> {
+        let given = self.option(None, key, |value| value.to_string_lossy().into_owned());
+        given.or_else(|| Some(Setup::current().file.value(key.to_str().ok()?)?.into()))
+    }
+
+    pub(crate) fn log_level(self) -> Level {
+        let level = self.text(key::LOG_LEVEL).and_then(|text| text.parse().ok());
+        level.map_or(Level::ERROR, Level)
+    }
+}

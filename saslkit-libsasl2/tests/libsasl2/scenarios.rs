@@ -1,0 +1,281 @@
+//! The logins that each pair of programs must get right, whichever of the two is on our library.
+
+use std::fs;
+use std::process::Command;
+
+use saslkit_test_support::peers::slapd::SUFFIX;
+use saslkit_test_support::peers::{
+    ADMIN, ANN, CyrusImap, Env, Output, Postfix, Run, Slapd, program, slapd,
+};
+
+use crate::support::{KERBEROS, LAYERS, WITH_PASSWORD, assert_contains, assert_lines, wait_for};
+
+const WITH_AUTHZID: [&str; 5] = [
+    "PLAIN",
+    "DIGEST-MD5",
+    "SCRAM-SHA-1",
+    "SCRAM-SHA-256",
+    "SCRAM-SHA-512",
+];
+const LARGE: usize = 300_000;
+
+pub(crate) const CYRUS_IMAP: &str =
+    "allowplaintext: yes\nadmins: admin\nallowanonymouslogin: yes\n";
+
+/// An entry that takes several frames.
+pub(crate) fn large_entry() -> String {
+    let text = "x".repeat(LARGE);
+    format!(
+        "dn: ou=large,{SUFFIX}\nobjectClass: organizationalUnit\nou: large\ndescription: {text}\n"
+    )
+}
+
+/// `tool` makes the command for one of OpenLDAP's tools.
+pub(crate) fn slapd(slapd: &Slapd, tool: &dyn Fn(&str) -> Command) {
+    let whoami = |url: &str, arguments: &[&str]| {
+        let mut whoami = tool("ldapwhoami");
+        whoami.args(["-H", url]).args(arguments);
+        whoami
+    };
+    let is = |output: Output, name: &str| {
+        assert_eq!(
+            output.stdout.trim(),
+            format!("dn:{}", Slapd::dn(name)),
+            "{output}"
+        );
+    };
+    let refused = |output: Output, code| assert_eq!(output.status.code(), Some(code), "{output}");
+    let (url, tls_url) = (
+        &slapd.url(),
+        &format!("ldaps://127.0.0.1:{}", slapd.tls_port),
+    );
+    let (ann, admin) = (
+        ["-U", ANN.name, "-w", ANN.password],
+        ["-U", ADMIN.name, "-w", ADMIN.password],
+    );
+
+    for mechanism in WITH_PASSWORD {
+        is(whoami(url, &ann).args(["-Y", mechanism]).run(), "ann");
+        refused(
+            whoami(url, &["-Y", mechanism, "-U", "ann", "-w", "guess"]).run(),
+            49,
+        );
+        assert!(
+            !whoami(url, &["-Y", mechanism, "-U", "nobody", "-w", "guess"])
+                .run()
+                .success()
+        );
+    }
+    for mechanism in WITH_AUTHZID {
+        is(
+            whoami(url, &admin)
+                .args(["-Y", mechanism, "-X", "u:ann"])
+                .run(),
+            "ann",
+        );
+        let dn = format!("dn:{}", Slapd::dn("ann"));
+        is(
+            whoami(url, &admin).args(["-Y", mechanism, "-X", &dn]).run(),
+            "ann",
+        );
+        refused(
+            whoami(url, &ann)
+                .args(["-Y", mechanism, "-X", "u:admin"])
+                .run(),
+            50,
+        );
+    }
+    for mechanism in KERBEROS {
+        is(whoami(url, &["-Y", mechanism, "-U", "ann"]).run(), "ann");
+    }
+    refused(
+        whoami(url, &["-Q", "-Y", "GSSAPI", "-X", "u:admin"]).run(),
+        50,
+    );
+    is(whoami(url, &["-Q"]).run(), "ann");
+    assert_lines(
+        &whoami(url, &["-Q", "-Y", "ANONYMOUS"]).run(),
+        &["anonymous"],
+    );
+
+    let local = whoami(&slapd.ldapi_url(), &["-Y", "EXTERNAL"]).run();
+    assert!(
+        local.stdout.contains("cn=peercred,cn=external,cn=auth"),
+        "{local}"
+    );
+    let certificate = slapd.ca.client(&[("CN", "ann")]);
+    let external = |arguments: &[&str]| {
+        let mut whoami = whoami(tls_url, arguments);
+        whoami
+            .env("LDAPTLS_CERT", certificate.file())
+            .env("LDAPTLS_KEY", certificate.key_file());
+        whoami.args(["-Q", "-Y", "EXTERNAL"]).run()
+    };
+    is(external(&[]), "ann");
+    refused(external(&["-X", "u:admin"]), 50);
+
+    for mechanism in ["SCRAM-SHA-256-PLUS", "SCRAM-SHA-1-PLUS"] {
+        let bound = |kind| {
+            whoami(tls_url, &ann)
+                .args(["-Y", mechanism])
+                .env("LDAPSASL_CBINDING", kind)
+                .run()
+        };
+        is(bound("tls-endpoint"), "ann");
+        assert_contains(&bound("none"), "no mechanism available");
+    }
+
+    for (mechanism, most, strength) in LAYERS {
+        let mut search = tool("ldapsearch");
+        search.args([
+            "-H",
+            url,
+            "-Y",
+            mechanism,
+            "-O",
+            &format!("minssf=1,maxssf={most}"),
+        ]);
+        search
+            .args(ann)
+            .args(["-LLL", "-o", "ldif-wrap=no", "-b", SUFFIX, "(ou=large)"]);
+        let output = search.run().expect_success();
+        assert!(
+            output.stderr.contains(&format!("SASL SSF: {strength}\n")),
+            "{}",
+            output.stderr
+        );
+        assert!(
+            output.stdout.contains(&"x".repeat(LARGE)),
+            "{mechanism} lost the entry"
+        );
+    }
+}
+
+/// The directory has no channel binding, so a client that really binds must fail.
+pub(crate) fn unbound_slapd(env: Env, tool: &dyn Fn(Command) -> Command) {
+    let slapd = Slapd::start_with(&slapd::Options {
+        config: "sasl-cbinding none".into(),
+        env,
+        ..Default::default()
+    });
+    for (mechanism, is_in) in [("SCRAM-SHA-256-PLUS", false), ("SCRAM-SHA-256", true)] {
+        let mut whoami = tool(slapd.tool("ldapwhoami"));
+        whoami.args(["-H", &format!("ldaps://127.0.0.1:{}", slapd.tls_port)]);
+        whoami.args(["-Y", mechanism, "-U", ANN.name, "-w", ANN.password]);
+        let output = whoami.env("LDAPSASL_CBINDING", "tls-endpoint").run();
+        assert_eq!(output.success(), is_in, "{output}");
+    }
+}
+
+/// Has `imtest` or `smtptest` log in, and send one command. It says whether the server agreed.
+pub(crate) fn mail_login(mut tool: Command, port: u16, arguments: &[&str]) -> (bool, Output) {
+    let is_imap = tool.get_program().to_string_lossy().ends_with("imtest");
+    tool.args(["-p", &port.to_string()])
+        .args(arguments)
+        .arg("localhost");
+    let output = tool.run_with(if is_imap {
+        "after LIST \"\" \"\"\r\n"
+    } else {
+        "MAIL FROM:<>\r\n"
+    });
+    let is_in = output.contains("Authenticated.");
+    let refusal = if is_imap { "01 NO" } else { "S: 535" };
+    assert!(is_in || output.contains(refusal), "{output}");
+    assert!(
+        !is_in || !is_imap || output.contains("after OK"),
+        "{output}"
+    );
+    (is_in, output)
+}
+
+/// Every mechanism with the right password, a wrong one, and an authzid that is not allowed.
+pub(crate) fn mail_passwords(tool: &dyn Fn() -> Command, port: u16, mechanisms: &[&str]) {
+    let expect = |expected, arguments: &[&str]| {
+        let (is_in, output) = mail_login(tool(), port, arguments);
+        assert_eq!(is_in, expected, "{output}");
+    };
+    for &mechanism in mechanisms {
+        expect(true, &["-m", mechanism, "-a", ANN.name, "-w", ANN.password]);
+        if !KERBEROS.contains(&mechanism) {
+            expect(false, &["-m", mechanism, "-a", ANN.name, "-w", "guess"]);
+        }
+        if WITH_AUTHZID.contains(&mechanism) || mechanism == "GSSAPI" {
+            expect(
+                false,
+                &[
+                    "-m",
+                    mechanism,
+                    "-a",
+                    ANN.name,
+                    "-w",
+                    ANN.password,
+                    "-u",
+                    ADMIN.name,
+                ],
+            );
+        }
+    }
+}
+
+pub(crate) fn cyrus_imap(server: &CyrusImap, imtest: &dyn Fn() -> Command) {
+    mail_passwords(imtest, server.port, &WITH_PASSWORD);
+    mail_passwords(imtest, server.port, &KERBEROS);
+    mail_passwords(
+        &|| {
+            let mut it = imtest();
+            it.arg("-s");
+            it
+        },
+        server.tls_port,
+        &["PLAIN", "SCRAM-SHA-256"],
+    );
+    let log_in = |arguments: &[&str]| {
+        let (is_in, output) = mail_login(imtest(), server.port, arguments);
+        assert!(is_in, "{output}");
+        output
+    };
+    log_in(&["-m", "ANONYMOUS"]);
+    for mechanism in WITH_AUTHZID {
+        log_in(&[
+            "-m",
+            mechanism,
+            "-a",
+            ADMIN.name,
+            "-w",
+            ADMIN.password,
+            "-u",
+            ANN.name,
+        ]);
+    }
+    for (mechanism, most, strength) in LAYERS {
+        let output = log_in(&[
+            "-m",
+            mechanism,
+            "-a",
+            ANN.name,
+            "-w",
+            ANN.password,
+            "-k",
+            "1",
+            "-l",
+            &most.to_string(),
+        ]);
+        assert_contains(&output, &format!("Security strength factor: {strength}\n"));
+    }
+}
+
+/// Changes the `master.cf` of a running Postfix.
+pub(crate) fn reload_postfix(postfix: &Postfix, edit: impl FnOnce(String) -> String) {
+    let read = |name| fs::read_to_string(postfix.site().path(name)).unwrap();
+    postfix
+        .site()
+        .write("etc/master.cf", edit(read("etc/master.cf")));
+    // A service that is still starting may be lost in a reload. One connection has tried each port.
+    wait_for(|| postfix.log(), "lost connection after CONNECT");
+    wait_for(|| postfix.log(), "SSL_accept error");
+    let mut kill = program("sh", "dash");
+    kill.args(["-c", "kill -HUP $0", read("queue/pid/master.pid").trim()])
+        .run()
+        .expect_success();
+    wait_for(|| postfix.log(), "reload -- version");
+}
