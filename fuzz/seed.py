@@ -175,7 +175,21 @@ def kerberos():
         yield bytes([choice, 0]) + proposal + b"\xff\xff" + reply
 
 
-for target in [dovecot, saslauthd, kerberos, messages, protocols, secrets, config, sasldb]:
+def libsasl2():
+    def call(number, choice=0, data=b""):
+        return bytes([number, choice, len(data)]) + data
+
+    allow_layers = b"".join(call(9, party, b"\0\xff\x10\0") for party in [0, 1])
+    bind = b"".join(call(10, party, b"channel") for party in [0, 1])
+    traffic = call(4, 0x80, b"hello") + call(5, 1) + call(4, 0x81, b"hello") + call(5, 0)
+    for flags in [0, 1, 5]:
+        for mechanism, rounds in enumerate([0, 2, 1, 2, 2, 2, 0, 0]):
+            login = call(0, 2 * mechanism) + call(2, 2 * mechanism) + (call(1) + call(3)) * rounds
+            yield bytes([flags]) + allow_layers + bind + call(11, 9, b"cn=ann") + login + traffic
+    yield b"\0" + call(7, 1, b"guess") + call(8, 1, b"ann " + b"0" * 32) + call(13, 1, b"a") + call(14, 1, b"x")
+
+
+for target in [libsasl2, dovecot, saslauthd, kerberos, messages, protocols, secrets, config, sasldb]:
     folder = pathlib.Path(sys.argv[1], target.__name__)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):
