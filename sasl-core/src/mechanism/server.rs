@@ -55,16 +55,12 @@ impl ServerContext<'_> {
     }
 
     /// Whether a host name that the client gave is this server's, one of its aliases, or the
-    /// address that the client dialled. `localhost` is any loopback address.
+    /// address that the client dialled.
     pub fn is_own_host(&self, host: &str) -> bool {
-        let local = self.connection().local_addr();
-        let is_loopback = local.is_some_and(|local| local.ip().to_canonical().is_loopback());
-        self.connection().takes_any_host()
-            || self.is_own_host_strictly(host)
-            || (is_loopback && host.eq_ignore_ascii_case("localhost"))
+        self.connection().takes_any_host() || self.is_own_host_strictly(host)
     }
 
-    /// Like [`is_own_host`](Self::is_own_host), but gives `localhost` no special meaning and ignores
+    /// Like [`is_own_host`](Self::is_own_host), but ignores
     /// [`with_any_host`](crate::Connection::with_any_host). Use it where the name picks a key.
     pub fn is_own_host_strictly(&self, host: &str) -> bool {
         let aliases = self.exchange.config().aliases.iter().map(String::as_str);

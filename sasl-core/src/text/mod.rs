@@ -14,5 +14,5 @@ mod escape;
 mod lines;
 
 pub use decode::{Text, decode, decode_lossy, read};
-pub use escape::escape;
+pub use escape::{escape, escape_as_json};
 pub use lines::{Line, LineReader};

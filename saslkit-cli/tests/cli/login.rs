@@ -145,7 +145,7 @@ fn refusals_name_the_flag_to_try() {
         ("--channel-binding require", 1, "--channel-binding"),
         ("--min-ssf 129", 1, "--min-ssf"),
         ("--authzid zoé", 1, "--authzid"),
-        ("--mechanism DIGEST-MD5 --sasl-host other.test", 1, "-v"),
+        ("--mechanism DIGEST-MD5 --sasl-host localhost", 1, "-v"),
     ] {
         let login = folder
             .login(&server.url, "pencil", flags)
