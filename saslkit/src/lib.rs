@@ -27,19 +27,21 @@
 //!
 //! A [`Client`] or a [`Server`] is [built](Builder) once. For each login it takes a description of
 //! the [`Connection`] and gives a [`ClientSession`] or a [`ServerSession`], whose [`Properties`]
-//! say who got in. Each blocking method has a twin that ends in `_async`.
+//! say who got in. The methods that open or step a login have twins that end in `_async`.
 //!
 //! | To | See |
 //! | --- | --- |
 //! | log in over a socket, or accept a login on one | the modules `imap`, `smtp`, `ldap` and `tls` |
 //! | find users | the module `store`, or answer a [`query`] yourself |
+//! | keep someone out, or slow down guessing | [`query::Admit`], [`Throttle`] |
 //! | say what is strong enough | [`Policy`] |
 //! | sign or seal the traffic after a login | [`layer`] |
 //! | add a mechanism | [`mechanism`] |
 //!
 //! # Features
 //!
-//! A feature adds items, and never changes what a program does.
+//! A feature adds items, and never changes which mechanisms a server offers from the same secrets.
+//! The stores' features also add to what a stored secret, a database's URL or an `APP.conf` may be.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
@@ -55,7 +57,7 @@
 //! | `ldap3`, `lettre`, `async-imap` | a login for that library's connections |
 //! | `store` (default) | stored secrets; users in memory, in a file or in your own table |
 //! | `sqlite`, `postgres`, `mysql`, `ldap-store`, `saslauthd`, `sasldb` | one store each |
-//! | `hashes` | SHA-crypt, bcrypt, Argon2 and salted SHA, for PLAIN and LOGIN |
+//! | `hashes` | other programs' password hashes (yescrypt, SHA-crypt, bcrypt, Argon2 and more), for PLAIN and LOGIN |
 //! | `app-conf` | Cyrus SASL's configuration files |
 //!
 //! # Logging
