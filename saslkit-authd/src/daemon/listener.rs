@@ -1,16 +1,17 @@
 //! Sockets that listen.
 
-use std::net::{self, SocketAddr};
-use std::os::unix::net as unix;
+use std::net::{SocketAddr, TcpListener};
+use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::{io, iter};
 
 use saslkit::{Error, ErrorKind, Result};
 use socket2::{Domain, SockRef, Socket, Type};
-use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
+use tokio::io::Interest;
+use tokio::net::UnixStream;
 
 use super::socket_file::SocketFile;
-use super::stream::Stream;
+use super::stream::{Stream, register};
 
 /// Connections that may wait to be accepted. The system may allow fewer.
 pub(super) const BACKLOG: u16 = 4096;
@@ -22,13 +23,7 @@ pub(super) const BACKLOG: u16 = 4096;
 #[derive(Debug)]
 pub struct Listener {
     file: Option<SocketFile>,
-    socket: StdListener,
-}
-
-#[derive(Debug)]
-enum StdListener {
-    Unix(unix::UnixListener),
-    Tcp(net::TcpListener),
+    socket: Socket,
 }
 
 impl Listener {
@@ -45,10 +40,8 @@ impl Listener {
         let path = path.as_ref();
         let (file, socket) = SocketFile::create(path, mode, group)
             .map_err(|cause| cannot_listen(path.display(), cause))?;
-        Ok(Self {
-            file: Some(file),
-            socket: StdListener::Unix(socket),
-        })
+        let file = Some(file);
+        Ok(Self { file, socket })
     }
 
     /// Listens on a TCP address. Port 0 picks a free one.
@@ -62,45 +55,39 @@ impl Listener {
             socket.set_reuse_address(true)?;
             socket.bind(&address.into())?;
             socket.listen(BACKLOG.into())?;
-            Ok(net::TcpListener::from(socket).into())
+            Ok(Self { file: None, socket })
         };
         listen().map_err(|cause| cannot_listen(address, cause))
     }
 
     /// The address, if this is a TCP socket.
     pub fn tcp_address(&self) -> Option<SocketAddr> {
-        match &self.socket {
-            StdListener::Unix(_) => None,
-            StdListener::Tcp(socket) => socket.local_addr().ok(),
-        }
+        self.socket.local_addr().ok()?.as_socket()
     }
 
     pub(super) fn into_acceptor(self) -> io::Result<Acceptor> {
-        let socket = match self.socket {
-            StdListener::Unix(socket) => {
-                socket.set_nonblocking(true)?;
-                AsyncListener::Unix(UnixListener::from_std(socket)?)
-            }
-            StdListener::Tcp(socket) => {
-                socket.set_nonblocking(true)?;
-                AsyncListener::Tcp(TcpListener::from_std(socket)?)
-            }
-        };
-        let file = self.file;
-        Ok(Acceptor { file, socket })
+        self.socket.set_nonblocking(true)?;
+        if self.tcp_address().is_some() {
+            // Accepted sockets inherit this.
+            self.socket.set_tcp_nodelay(true)?;
+        }
+        Ok(Acceptor {
+            socket: register(self.socket)?,
+            file: self.file,
+        })
     }
 }
 
-impl From<unix::UnixListener> for Listener {
-    fn from(socket: unix::UnixListener) -> Self {
-        let socket = StdListener::Unix(socket);
+impl From<UnixListener> for Listener {
+    fn from(listener: UnixListener) -> Self {
+        let socket = listener.into();
         Self { file: None, socket }
     }
 }
 
-impl From<net::TcpListener> for Listener {
-    fn from(socket: net::TcpListener) -> Self {
-        let socket = StdListener::Tcp(socket);
+impl From<TcpListener> for Listener {
+    fn from(listener: TcpListener) -> Self {
+        let socket = listener.into();
         Self { file: None, socket }
     }
 }
@@ -113,41 +100,36 @@ fn cannot_listen(place: impl std::fmt::Display, cause: io::Error) -> Error {
 pub(super) struct Acceptor {
     /// First, so that the file goes while the socket is live and no other daemon would replace it.
     file: Option<SocketFile>,
-    socket: AsyncListener,
-}
-
-enum AsyncListener {
-    Unix(UnixListener),
-    Tcp(TcpListener),
+    socket: UnixStream,
 }
 
 impl Acceptor {
     pub(super) async fn accept(&self) -> io::Result<Stream> {
-        match &self.socket {
-            AsyncListener::Unix(socket) => Ok(Stream::new(socket.accept().await?.0)),
-            AsyncListener::Tcp(socket) => Ok(tcp_stream(socket.accept().await?.0)),
-        }
+        let accept = || accept(&SockRef::from(&self.socket));
+        self.socket.async_io(Interest::READABLE, accept).await
     }
 
     /// Stops listening, and gives the connections that were waiting for our own Unix socket: their
     /// clients may have sent a request already. An inherited socket keeps them for the next daemon.
     pub(super) fn close(self) -> Vec<Stream> {
-        let (Some(file), AsyncListener::Unix(listener)) = (self.file, &self.socket) else {
+        let Some(file) = self.file else {
             return Vec::new();
         };
         drop(file);
-        let accept = || {
-            let (socket, _) = SockRef::from(listener).accept().ok()?;
-            socket.set_nonblocking(true).ok()?;
-            let socket = unix::UnixStream::from(std::os::fd::OwnedFd::from(socket));
-            UnixStream::from_std(socket).ok().map(Stream::new)
-        };
-        iter::from_fn(accept).take(BACKLOG.into()).collect()
+        let waiting = iter::from_fn(|| accept(&SockRef::from(&self.socket)).ok());
+        waiting.take(BACKLOG.into()).collect()
     }
 }
 
-fn tcp_stream(socket: TcpStream) -> Stream {
-    // Without it, replies are only slower.
-    let _ = socket.set_nodelay(true);
-    Stream::new(socket)
+#[cfg(target_os = "linux")]
+fn accept(listener: &Socket) -> io::Result<Stream> {
+    let (socket, _) = listener.accept4(libc::SOCK_NONBLOCK | libc::SOCK_CLOEXEC)?;
+    Ok(Stream::new(socket))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn accept(listener: &Socket) -> io::Result<Stream> {
+    let (socket, _) = listener.accept()?;
+    socket.set_nonblocking(true)?;
+    Ok(Stream::new(socket))
 }

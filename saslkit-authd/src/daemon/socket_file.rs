@@ -1,9 +1,7 @@
 //! The file of a Unix socket.
 
 use std::fs::{self, File, Permissions};
-use std::os::fd::OwnedFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, lchown};
-use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{io, process, thread};
@@ -26,11 +24,7 @@ pub(super) struct SocketFile {
 impl SocketFile {
     /// Prepares the socket under a temporary name and then renames it, so that whoever sees the file
     /// can connect, and nobody connects before it has its permissions.
-    pub(super) fn create(
-        path: &Path,
-        mode: u32,
-        group: Option<u32>,
-    ) -> io::Result<(Self, UnixListener)> {
+    pub(super) fn create(path: &Path, mode: u32, group: Option<u32>) -> io::Result<(Self, Socket)> {
         let folder = path.parent().filter(|folder| *folder != Path::new(""));
         let folder = folder.unwrap_or(Path::new("."));
         let _lock = lock(folder)?;
@@ -55,7 +49,7 @@ impl SocketFile {
         let path = std::path::absolute(path)?;
         fs::rename(&file.path, &path)?;
         file.path = path;
-        Ok((file, OwnedFd::from(socket).into()))
+        Ok((file, socket))
     }
 }
 

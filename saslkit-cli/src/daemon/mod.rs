@@ -8,6 +8,7 @@ pub(crate) mod detach;
 pub(crate) mod log;
 
 use std::convert::Infallible;
+use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -40,8 +41,10 @@ pub(crate) struct Process {
 }
 
 impl Process {
-    pub(crate) fn new() -> Outcome<Self> {
+    /// `threads` serve the sockets. Hashes and stores run on others.
+    pub(crate) fn new(threads: NonZero<usize>) -> Outcome<Self> {
         let runtime = runtime::Builder::new_multi_thread()
+            .worker_threads(threads.get())
             .max_blocking_threads(BLOCKING_THREADS)
             .enable_all()
             .build()?;

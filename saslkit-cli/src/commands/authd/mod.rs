@@ -3,7 +3,9 @@
 mod sockets;
 
 use std::net::IpAddr;
+use std::num::NonZero;
 use std::sync::Arc;
+use std::thread::available_parallelism;
 
 use saslkit::mechanism::Side;
 use saslkit::{Builder, Server, Throttle};
@@ -82,7 +84,7 @@ pub(crate) fn run(mut args: Args) -> Outcome {
     let daemon =
         daemon.max_connections(affordable_connections(args.max_connections.into()) as usize);
 
-    let process = Process::new()?;
+    let process = Process::new(available_parallelism().unwrap_or(NonZero::<usize>::MIN))?;
     let daemon = sockets.listen(daemon)?;
     account.enter()?;
     let stores = Arc::new(stores);

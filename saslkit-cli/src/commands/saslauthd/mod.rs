@@ -4,6 +4,7 @@ mod backend;
 
 use std::env;
 use std::ffi::OsString;
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -123,7 +124,8 @@ fn serve(args: &Args, name: &str, detached: Option<Detached>) -> Outcome {
             false => backend.realm_rule,
         });
 
-    let process = Process::new()?;
+    // A second thread would spend more on being woken than a request takes.
+    let process = Process::new(NonZero::<usize>::MIN)?;
     let socket = args.folder.join("mux");
     let daemon = daemon.saslauthd(Listener::unix(&socket, SOCKET_MODE, None)?);
     let _pid_file = PidFile::write(args.folder.join("saslauthd.pid"))?;
