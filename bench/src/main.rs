@@ -32,7 +32,7 @@ runs too, but what is timed is all inside one function:
   valgrind --tool=callgrind --toggle-collect='*on_the_clock*' --trace-children=yes \\
       target/release/saslkit-bench profile plain 1000
 
-`serve` and `cache` build the saslkit program, unless SASLKIT_PROGRAM names one.
+`serve`, `cache` and `daemon` build the saslkit program, unless SASLKIT_PROGRAM names one.
 
 Groups and their rows; those marked * run when none is named:";
 

@@ -31,6 +31,14 @@ pub(crate) fn cpu_seconds(id: u32) -> Result<f64> {
     Ok(ticks.sum::<Result<f64, _>>()? / TICKS_A_SECOND)
 }
 
+/// The same, with that of its living descendants.
+pub(crate) fn tree_cpu_seconds(id: u32) -> Result<f64> {
+    let children = fs::read_to_string(format!("/proc/{id}/task/{id}/children"))?;
+    let children = children.split_whitespace();
+    let theirs = children.map(|child| tree_cpu_seconds(child.parse()?));
+    Ok(cpu_seconds(id)? + theirs.sum::<Result<f64>>()?)
+}
+
 fn status(id: u32, key: &str) -> Result<f64> {
     let status = fs::read_to_string(format!("/proc/{id}/status"))?;
     let line = status.lines().find_map(|line| line.strip_prefix(key));

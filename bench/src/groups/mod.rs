@@ -47,6 +47,7 @@ pub(crate) const ALL: &[Group] = &[
     group("store", false, Work::Tables(store::run)),
     group("serve", false, Work::Tables(serve::ldap::run)),
     group("cache", false, Work::Tables(serve::cache::run)),
+    group("daemon", false, Work::Tables(serve::daemon::run)),
 ];
 
 const fn group(name: &'static str, is_default: bool, work: Work) -> Group {

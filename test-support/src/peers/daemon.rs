@@ -62,6 +62,11 @@ impl Daemon {
         panic!("{name} lost its port {ATTEMPTS} times");
     }
 
+    /// The server's process ID.
+    pub fn id(&self) -> u32 {
+        self.process.id()
+    }
+
     /// The server's folder.
     pub fn site(&self) -> &Site {
         &self.site

@@ -2,6 +2,7 @@
 
 mod bind;
 pub(super) mod cache;
+pub(super) mod daemon;
 pub(super) mod ldap;
 mod load;
 mod servers;

@@ -11,7 +11,7 @@ use saslkit_test_support::peers::{Daemon, Run, Site, program};
 use crate::account::{HOST, PASSWORD, USER, rfc5803};
 use crate::parties::SCRAM;
 
-const SUFFIX: &str = "dc=example,dc=org";
+pub(super) const SUFFIX: &str = "dc=example,dc=org";
 
 /// The program that the environment names, or else one that is built now as its users would.
 pub(super) fn saslkit_program() -> Result<PathBuf> {
