@@ -21,6 +21,8 @@
 //! # Ok::<(), saslkit::Error>(())
 //! ```
 //!
+//! Needs the feature `anonymous`, which is on by default.
+//!
 //! [RFC 4505]: https://www.rfc-editor.org/rfc/rfc4505
 
 use sasl_core::mechanism::{

@@ -19,6 +19,8 @@
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
 //!
+//! Needs the feature `cram-md5`, which is on by default.
+//!
 //! [RFC 2195]: https://www.rfc-editor.org/rfc/rfc2195
 
 mod client;

@@ -78,6 +78,8 @@
 //!
 //! Subsequent authentication (section 2.2) gets a fresh challenge, as the RFC allows.
 //!
+//! Needs the feature `digest-md5`, which is on by default.
+//!
 //! [RFC 2831]: https://www.rfc-editor.org/rfc/rfc2831
 //! [RFC 6331]: https://www.rfc-editor.org/rfc/rfc6331
 

@@ -20,6 +20,8 @@
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
 //!
+//! Needs the feature `external`, which is on by default.
+//!
 //! [RFC 4422 appendix A]: https://www.rfc-editor.org/rfc/rfc4422#appendix-A
 
 use sasl_core::mechanism::{

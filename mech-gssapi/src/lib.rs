@@ -29,6 +29,8 @@
 //! By default that library asks DNS for a server's real name, so whoever forges the answer picks
 //! which of the realm's services a client trusts (RFC 4752 section 5). Prevent it with
 //! `dns_canonicalize_hostname = false` in the client's `krb5.conf`.
+//!
+//! Needs the feature `gssapi`.
 
 mod acceptor;
 mod account;

@@ -21,6 +21,8 @@
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
 //!
+//! Needs the feature `login`, which is on by default.
+//!
 //! [draft-murchison-sasl-login]: https://datatracker.ietf.org/doc/html/draft-murchison-sasl-login-00
 
 use sasl_core::mechanism::{

@@ -28,6 +28,8 @@
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
 //!
+//! Needs the feature `oauth`, which is on by default.
+//!
 //! [RFC 7628]: https://www.rfc-editor.org/rfc/rfc7628
 
 mod client;

@@ -20,6 +20,8 @@
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
 //!
+//! Needs the feature `plain`, which is on by default.
+//!
 //! [RFC 4616]: https://www.rfc-editor.org/rfc/rfc4616
 
 use sasl_core::mechanism::{

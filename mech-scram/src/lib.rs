@@ -31,6 +31,8 @@
 //! # Ok::<(), sasl_core::Error>(())
 //! ```
 //!
+//! Needs the feature `scram`, which is on by default.
+//!
 //! [RFC 5802]: https://www.rfc-editor.org/rfc/rfc5802
 //! [RFC 7677]: https://www.rfc-editor.org/rfc/rfc7677
 

@@ -24,6 +24,8 @@
 //! an audience of ours, an expiry and the user's name. Unsigned tokens and shared secrets (HS256)
 //! are never accepted.
 //!
+//! Needs the feature `jwt` or `jwt-no-provider`.
+//!
 //! [RFC 7519]: https://www.rfc-editor.org/rfc/rfc7519
 
 mod backend;

@@ -17,6 +17,8 @@
 //! async-imap's own `Authenticator` can't cancel or wait, believes any OK, and has its lines
 //! logged. So saslkit's driver runs the login itself, with TLS, channel binding and security layers
 //! as the options say, and async-imap gets the stream only after a login that both sides accept.
+//!
+//! Needs the feature `async-imap`.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};

@@ -25,6 +25,8 @@ pub(crate) const SIMPLE: &str = "SIMPLE";
 ///     }
 /// }
 /// ```
+///
+/// Needs the feature `imap`, `smtp` or `ldap`.
 #[derive(Clone, Debug)]
 pub struct FailedLogin {
     pub(crate) mechanism: Option<String>,

@@ -21,6 +21,8 @@
 //! A relay copies between that pair and the server. It ends TLS in good order when `ldap3` closes
 //! its end, and gives up on a server that takes none of a request for the options'
 //! [`idle_timeout`](ClientOptions::idle_timeout).
+//!
+//! Needs the feature `ldap3`.
 
 #[cfg(unix)]
 mod relay;

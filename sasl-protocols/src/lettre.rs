@@ -16,6 +16,8 @@
 //! keeps its stream to itself, there is no channel binding and no security layer, and EXTERNAL is
 //! used only when the client names it. lettre does not wipe its copies of the lines, and its
 //! `tracing` feature logs them.
+//!
+//! Needs the feature `lettre`.
 
 use std::error::Error as _;
 

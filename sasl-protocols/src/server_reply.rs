@@ -12,6 +12,8 @@ const MAX_LEN: usize = 64 * 1024;
 /// The text is the server's, so don't trust it. It is safe to print: control characters are
 /// escaped, and a line that quotes the client's credentials is cut off there. Up to 8 KiB of each
 /// line are kept, and up to 64 KiB before the last line.
+///
+/// Needs the feature `imap`, `smtp` or `ldap`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ServerReply {
     pub(crate) status: Option<String>,

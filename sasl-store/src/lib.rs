@@ -38,6 +38,8 @@
 //!
 //! [`Import`] and [`AutoTransition`] move users to SCRAM keys. The `hashes` feature reads the
 //! password hashes of other programs, and a [`PasswordCache`] saves verifying them at each login.
+//!
+//! Needs the feature `store`, which is on by default.
 
 // Each back end uses its own part of what they share.
 #![cfg_attr(

@@ -8,12 +8,16 @@ use sasl_core::{Builder, Client, Registry, Server};
 
 /// Starts to set up a client of `service` (`imap`, `smtp`, `ldap`, …) on the server `host`, with
 /// the standard [`registry`].
+///
+/// Needs the feature `standard`, which is on by default.
 pub fn client(service: impl Into<String>, host: impl Into<String>) -> Builder<Client> {
     Client::builder(service, host, registry())
 }
 
 /// Starts to set up a server of `service` (`imap`, `smtp`, `ldap`, …) that clients reach as
 /// `host`, with the standard [`registry`].
+///
+/// Needs the feature `standard`, which is on by default.
 pub fn server(service: impl Into<String>, host: impl Into<String>) -> Builder<Server> {
     Server::builder(service, host, registry())
 }
@@ -22,6 +26,8 @@ pub fn server(service: impl Into<String>, host: impl Into<String>) -> Builder<Se
 ///
 /// Each is used only when it has what it needs. With the `gssapi` feature the Kerberos mechanisms
 /// come first, and they stay unused until they are given credentials.
+///
+/// Needs the feature `standard`, which is on by default.
 pub fn registry() -> Registry {
     let registry = Registry::new();
     #[cfg(feature = "gssapi")]

@@ -25,6 +25,8 @@
 //! literals that don't wait for its prompt (`LITERAL+`), and skips up to 64 KiB of one after a
 //! command that it has refused.
 //!
+//! Needs the feature `imap`.
+//!
 //! [RFC 9051]: https://www.rfc-editor.org/rfc/rfc9051#section-6.2.2
 //! [RFC 4959]: https://www.rfc-editor.org/rfc/rfc4959
 //! [RFC 5530]: https://www.rfc-editor.org/rfc/rfc5530

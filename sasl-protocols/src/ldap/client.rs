@@ -26,6 +26,8 @@ pub fn connect<S: Read + Write>(stream: S, options: &ClientOptions) -> Result<Gr
 }
 
 /// Like [`connect`], for tokio.
+///
+/// Needs the feature `tokio`.
 #[cfg(feature = "tokio")]
 pub async fn connect_async<S: AsyncRead + AsyncWrite + Unpin>(
     stream: S,
@@ -125,12 +127,16 @@ impl<S: Read + Write> Greeted<S> {
 #[cfg(feature = "tokio")]
 impl<S: AsyncRead + AsyncWrite + Unpin> Greeted<S> {
     /// Like [`login`](Self::login), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn login_async(self, client: &Client) -> Result<LoggedIn<S>> {
         let mut login = self.anonymous();
         login.rebind_async(client).await.map(|()| login)
     }
 
     /// Like [`login_simple`](Self::login_simple), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn login_simple_async(
         self,
         dn: &str,

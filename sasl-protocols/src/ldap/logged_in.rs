@@ -97,26 +97,36 @@ impl<S: Read + Write> LoggedIn<S> {
 #[cfg(feature = "tokio")]
 impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
     /// Like [`who_am_i`](Self::who_am_i), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn who_am_i_async(&mut self) -> Result<String> {
         self.who_am_i_with_async(&[]).await
     }
 
     /// Like [`who_am_i_with`](Self::who_am_i_with), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn who_am_i_with_async(&mut self, controls: &[Control]) -> Result<String> {
         self.0.who_am_i(Tokio, controls).await
     }
 
     /// Like [`search`](Self::search), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn search_async(&mut self, search: &Search) -> Result<Vec<Entry>> {
         self.0.search(Tokio, search).await
     }
 
     /// Like [`rebind`](Self::rebind), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn rebind_async(&mut self, client: &Client) -> Result<()> {
         self.0.log_in(Tokio, client).await
     }
 
     /// Like [`rebind_simple`](Self::rebind_simple), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn rebind_simple_async(
         &mut self,
         dn: &str,
@@ -126,6 +136,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
     }
 
     /// Like [`logout`](Self::logout), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn logout_async(self) -> Result<()> {
         self.0.unbind(Tokio).await
     }

@@ -42,6 +42,8 @@
 //! plus 4 KiB. A client's reads responses of up to 1 MiB each, and skips up to 1000 references or
 //! notices in a row. Nothing may nest more than 128 deep.
 //!
+//! Needs the feature `ldap`.
+//!
 //! [RFC 4511]: https://www.rfc-editor.org/rfc/rfc4511#section-4.2
 //! [RFC 4513]: https://www.rfc-editor.org/rfc/rfc4513#section-5
 //! [RFC 4532]: https://www.rfc-editor.org/rfc/rfc4532

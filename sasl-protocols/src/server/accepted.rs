@@ -63,6 +63,8 @@ impl<S> Accepted<S> {
     }
 
     /// Like [`serve`](Self::serve), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     #[cfg(feature = "tokio")]
     pub async fn serve_async(self) -> Result<()>
     where

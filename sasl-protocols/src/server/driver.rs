@@ -46,6 +46,8 @@ use crate::transport::{Blocking, Runtime, ServerOptions, Transport, closed};
 /// }
 /// # }
 /// ```
+///
+/// Needs the feature `imap`, `smtp` or `ldap`.
 #[derive(Debug)]
 pub struct ServerDriver<S> {
     server_loop: ServerLoop,
@@ -54,6 +56,8 @@ pub struct ServerDriver<S> {
 }
 
 /// Why [`ServerDriver::next_event`] has returned.
+///
+/// Needs the feature `imap`, `smtp` or `ldap`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ServerEvent {
@@ -213,16 +217,22 @@ impl<S: Read + Write> ServerDriver<S> {
 #[cfg(feature = "tokio")]
 impl<S: AsyncRead + AsyncWrite + Unpin> ServerDriver<S> {
     /// Like [`next_event`](Self::next_event), for tokio. Dropping its future ends the connection.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn next_event_async(&mut self) -> Result<Option<ServerEvent>> {
         self.serve(Tokio).await
     }
 
     /// Like [`send`](Self::send), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn send_async(&mut self, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.write(Tokio, bytes.as_ref()).await
     }
 
     /// Like [`receive`](Self::receive), for tokio. Dropping its future loses no input.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn receive_async(&mut self) -> Result<Message> {
         self.read(Tokio).await
     }

@@ -31,6 +31,8 @@ pub fn connect<S: Read + Write>(stream: S, options: &ClientOptions) -> Result<Gr
 }
 
 /// Like [`connect`], for tokio.
+///
+/// Needs the feature `tokio`.
 #[cfg(feature = "tokio")]
 pub async fn connect_async<S: AsyncRead + AsyncWrite + Unpin>(
     stream: S,

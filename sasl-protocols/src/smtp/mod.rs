@@ -22,6 +22,8 @@
 //! The drivers read lines of up to the longest [message](sasl_core::Limits::message_len) in base64
 //! plus 1 KiB, but at least 12288 bytes, and replies of up to 1000 lines.
 //!
+//! Needs the feature `smtp`.
+//!
 //! [RFC 4954]: https://www.rfc-editor.org/rfc/rfc4954
 
 mod client;

@@ -38,6 +38,8 @@ pub fn accept<S: Read + Write>(
 }
 
 /// Like [`accept`], for tokio.
+///
+/// Needs the feature `tokio`.
 #[cfg(feature = "tokio")]
 pub async fn accept_async<S: AsyncRead + AsyncWrite + Unpin>(
     stream: S,
@@ -62,6 +64,8 @@ pub fn greet<S: Read + Write>(
 }
 
 /// Like [`greet`], for tokio.
+///
+/// Needs the feature `tokio`.
 #[cfg(feature = "tokio")]
 pub async fn greet_async<S: AsyncRead + AsyncWrite + Unpin>(
     stream: S,

@@ -22,6 +22,8 @@ use super::provider::{default_provider, no_versions};
 use super::stream::{Inner, MaybeTls, complete};
 
 /// A client's TLS settings for one server. It is cheap to clone.
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 #[derive(Clone)]
 pub struct ClientTls {
     host: ServerName<'static>,
@@ -95,6 +97,8 @@ impl ClientTls {
     }
 
     /// Like [`connect`](Self::connect), for tokio. It sets no time limit.
+    ///
+    /// Needs the feature `tokio`.
     #[cfg(feature = "tokio")]
     pub async fn connect_async<S: AsyncRead + AsyncWrite + Unpin>(
         &self,
@@ -128,6 +132,8 @@ impl fmt::Debug for ClientTls {
 }
 
 /// Sets up a [`ClientTls`] from PEM or DER files. The server's certificate is always verified.
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 #[derive(Clone, Debug)]
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct ClientTlsBuilder {

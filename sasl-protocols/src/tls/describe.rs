@@ -19,6 +19,8 @@ use super::pki::{Certificate, server_end_point};
 /// # Errors
 ///
 /// [`Misuse`](ErrorKind::Misuse) before the handshake has ended.
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 pub fn describe_client(
     tls: &ClientConnection,
     config: &ClientConfig,
@@ -44,6 +46,8 @@ pub fn describe_client(
 /// # Errors
 ///
 /// [`Misuse`](ErrorKind::Misuse) before the handshake has ended.
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 pub fn describe_server(
     tls: &ServerConnection,
     config: &ServerConfig,

@@ -27,6 +27,8 @@ use super::pki::TrustFiles;
 ///     }
 /// }
 /// ```
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum HandshakeFailure {

@@ -42,6 +42,9 @@
 //! A server accepts each that is available. An IMAP or SMTP client uses the first of them, and an
 //! LDAP client `tls-server-end-point`, unless you
 //! [choose](sasl_core::Connection::with_chosen_binding) one.
+//!
+//! Needs the feature `rustls` or `rustls-no-provider` for all but `MaybeTls`, which comes
+//! with any protocol.
 
 #[cfg(feature = "rustls-no-provider")]
 mod client;

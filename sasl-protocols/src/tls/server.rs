@@ -28,6 +28,8 @@ use super::stream::{Inner, MaybeTls, complete};
 const SESSIONS: usize = 256;
 
 /// A server's TLS settings. It is cheap to clone, and clones share a [reload](Self::reload).
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 #[derive(Clone)]
 pub struct ServerTls {
     settings: Arc<RwLock<Settings>>,
@@ -131,6 +133,8 @@ impl ServerTls {
     }
 
     /// Like [`accept`](Self::accept), for tokio. It sets no time limit.
+    ///
+    /// Needs the feature `tokio`.
     #[cfg(feature = "tokio")]
     pub async fn accept_async<S: AsyncRead + AsyncWrite + Unpin>(
         &self,
@@ -215,6 +219,8 @@ impl fmt::Debug for ServerTls {
 }
 
 /// Sets up a [`ServerTls`] from PEM or DER files.
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 #[derive(Clone, Debug)]
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct ServerTlsBuilder {

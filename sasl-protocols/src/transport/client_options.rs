@@ -21,6 +21,8 @@ use {
 /// read or write after the [total](Self::total_timeout) limit, but can't interrupt one that has
 /// begun, so also call [`set_read_timeout`] and `set_write_timeout` on the socket.
 ///
+/// Needs the feature `imap`, `smtp`, `ldap`, `rustls` or `rustls-no-provider`.
+///
 /// [`set_read_timeout`]: std::net::TcpStream::set_read_timeout
 #[derive(Clone, Debug, Default)]
 #[must_use]
@@ -38,6 +40,8 @@ impl ClientOptions {
     }
 
     /// Opens with a TLS handshake, as `imaps`, `smtps` and `ldaps` do.
+    ///
+    /// Needs the feature `rustls` or `rustls-no-provider`.
     #[cfg(feature = "rustls-no-provider")]
     pub fn implicit_tls(mut self, tls: ClientTls) -> Self {
         self.transport.tls = Some((TlsStart::Implicit, Tls::Client(tls)));
@@ -45,6 +49,8 @@ impl ClientOptions {
     }
 
     /// Starts TLS before the login. A server that does not offer it is an error.
+    ///
+    /// Needs the feature `rustls` or `rustls-no-provider`.
     #[cfg(feature = "rustls-no-provider")]
     pub fn starttls(mut self, tls: ClientTls) -> Self {
         self.transport.tls = Some((TlsStart::OnRequest, Tls::Client(tls)));
@@ -64,6 +70,8 @@ impl ClientOptions {
 
     /// Sets the name that an SMTP client gives in EHLO. The default is the connection's own
     /// [address](Connection::with_addresses), or the machine's name if that is not known.
+    ///
+    /// Needs the feature `smtp`.
     #[cfg(feature = "smtp")]
     pub fn ehlo_name(mut self, name: impl Into<String>) -> Self {
         self.ehlo_name = Some(name.into());

@@ -29,6 +29,8 @@ use {
 /// Nothing that you give for a greeting or a capability can end its line or add a word that the
 /// driver is in charge of. A character that the protocol has no place for is sent as `?`.
 ///
+/// Needs the feature `imap`, `smtp`, `ldap`, `rustls` or `rustls-no-provider`.
+///
 /// [`set_read_timeout`]: std::net::TcpStream::set_read_timeout
 #[derive(Clone, Debug)]
 #[must_use]
@@ -71,6 +73,8 @@ impl ServerOptions {
     }
 
     /// Opens with a TLS handshake, as `imaps`, `smtps` and `ldaps` do.
+    ///
+    /// Needs the feature `rustls` or `rustls-no-provider`.
     #[cfg(feature = "rustls-no-provider")]
     pub fn implicit_tls(mut self, tls: ServerTls) -> Self {
         self.transport.tls = Some((TlsStart::Implicit, Tls::Server(tls)));
@@ -78,6 +82,8 @@ impl ServerOptions {
     }
 
     /// Offers STARTTLS. To insist on it, set the server's [`Policy::min_ssf`].
+    ///
+    /// Needs the feature `rustls` or `rustls-no-provider`.
     ///
     /// [`Policy::min_ssf`]: sasl_core::Policy::min_ssf
     #[cfg(feature = "rustls-no-provider")]
@@ -109,6 +115,8 @@ impl ServerOptions {
 
     /// Adds IMAP capabilities, such as `ID`, `IDLE` or `LITERAL+`. `STARTTLS`, `LOGINDISABLED` and
     /// `AUTH=` are the driver's, and are left out.
+    ///
+    /// Needs the feature `imap`.
     #[cfg(feature = "imap")]
     pub fn imap_capabilities(mut self, names: impl IntoIterator<Item: Into<String>>) -> Self {
         let own = &mut Arc::make_mut(&mut self.announcements).imap_capabilities;
@@ -118,6 +126,8 @@ impl ServerOptions {
 
     /// Adds lines to the reply to EHLO, such as `8BITMIME` or `SIZE 10240000`. `STARTTLS` and `AUTH`
     /// are the driver's, and are left out.
+    ///
+    /// Needs the feature `smtp`.
     #[cfg(feature = "smtp")]
     pub fn ehlo_keywords(mut self, lines: impl IntoIterator<Item: Into<String>>) -> Self {
         let own = &mut Arc::make_mut(&mut self.announcements).ehlo_keywords;
@@ -128,6 +138,8 @@ impl ServerOptions {
     /// Adds values to an attribute of LDAP's root DSE, such as `namingContexts`. Clients get it
     /// when they ask for it by name or with `+`. `supportedSASLMechanisms` is the driver's, and is
     /// left out.
+    ///
+    /// Needs the feature `ldap`.
     #[cfg(feature = "ldap")]
     pub fn root_dse_attribute(
         mut self,
@@ -163,6 +175,8 @@ impl ServerOptions {
 
     /// Sets how long a client that has logged in may stay silent, while an async driver serves
     /// it. The default is 30 minutes.
+    ///
+    /// Needs the feature `tokio`.
     #[cfg(feature = "tokio")]
     pub fn session_timeout(mut self, limit: Duration) -> Self {
         self.session_timeout = limit;

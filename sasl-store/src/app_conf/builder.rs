@@ -24,6 +24,8 @@ use crate::store::fallback_decoy_key::site_key;
 /// assert_eq!(conf.value("greeting"), Some("hello"));
 /// # Ok::<(), saslkit::Error>(())
 /// ```
+///
+/// Needs the feature `app-conf`.
 #[derive(Clone, Default)]
 #[must_use = "a builder does nothing until `read` is called"]
 pub struct AppConfBuilder {

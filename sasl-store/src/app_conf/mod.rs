@@ -45,6 +45,8 @@ use crate::store::chain::Chain;
 ///
 /// Reading it opens no store and starts no thread. So a program can read it as root, and then
 /// fork, change its root and drop its rights before it [opens the stores](Self::open_stores).
+///
+/// Needs the feature `app-conf`.
 #[derive(Clone)]
 pub struct AppConf {
     options: Options,

@@ -24,6 +24,8 @@ const MIN_DECOY_KEY_LEN: usize = 32;
 ///
 /// As in Cyrus, `pwcheck_method` alone says who judges a plaintext password, and the plug-ins serve
 /// the other mechanisms whatever it says.
+///
+/// Needs the feature `app-conf`.
 #[derive(Clone)]
 pub struct AppConfStores(Arc<Shared>);
 

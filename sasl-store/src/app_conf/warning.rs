@@ -8,6 +8,8 @@ use sasl_core::Rejection;
 
 /// Something in an [`AppConf`](crate::AppConf) that has no effect or is unsafe. It prints as
 /// `file:line: text`.
+///
+/// Needs the feature `app-conf`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AppConfWarning {
     pub(super) place: Place,
@@ -17,6 +19,8 @@ pub struct AppConfWarning {
 }
 
 /// What an [`AppConfWarning`] is about.
+///
+/// Needs the feature `app-conf`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AppConfWarningKind {

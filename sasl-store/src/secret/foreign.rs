@@ -30,7 +30,8 @@ impl Secrets {
     /// # Errors
     ///
     /// [`Config`](sasl_core::ErrorKind::Config) for anything else, and for a hash that is damaged,
-    /// too costly or of an unknown kind.
+    /// too costly or of an unknown kind. Without the feature `hashes`, every hash of another
+    /// program is such an error.
     pub fn from_crypt(field: &str) -> Result<Self> {
         let field = field.trim();
         if is_lock(field) || field == "x" {

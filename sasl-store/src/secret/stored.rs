@@ -39,6 +39,8 @@ pub enum StoredSecret {
     /// The key for CRAM-MD5.
     CramMd5(mech_cram_md5::Key),
     /// Another program's password hash, which serves PLAIN and LOGIN only.
+    ///
+    /// Needs the feature `hashes`.
     #[cfg(feature = "hashes")]
     Hash(PasswordHash),
 }

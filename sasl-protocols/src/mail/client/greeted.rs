@@ -150,6 +150,8 @@ impl<S> Greeted<S> {
     }
 
     /// Like [`login`](Self::login), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     #[cfg(feature = "tokio")]
     pub async fn login_async(self, client: &Client) -> Result<LoggedIn<S>>
     where
@@ -159,6 +161,8 @@ impl<S> Greeted<S> {
     }
 
     /// Like [`try_login`](Self::try_login), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     #[cfg(feature = "tokio")]
     pub async fn try_login_async(self, client: &Client) -> Result<LoggedIn<S>, LoginError<S>>
     where

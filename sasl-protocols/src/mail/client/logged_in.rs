@@ -88,11 +88,15 @@ impl<S: Read + Write> LoggedIn<S> {
 #[cfg(feature = "tokio")]
 impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
     /// Like [`noop`](Self::noop), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn noop_async(&mut self) -> Result<()> {
         self.ask(Tokio, Command::Noop).await
     }
 
     /// Like [`logout`](Self::logout), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn logout_async(self) -> Result<()> {
         self.leave(Tokio).await
     }

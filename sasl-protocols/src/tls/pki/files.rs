@@ -22,6 +22,8 @@ const MAX_FILE_LEN: u64 = 128 << 20;
 /// # Errors
 ///
 /// [`Config`](sasl_core::ErrorKind::Config), with the file's name and what is wrong with it.
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 pub fn read_certificates(file: &Path) -> Result<Vec<Vec<u8>>> {
     let is_der = |der: &[u8]| Certificate::parse(der).is_some();
     let labels = ["CERTIFICATE", "X509 CERTIFICATE"];
@@ -34,6 +36,8 @@ pub fn read_certificates(file: &Path) -> Result<Vec<Vec<u8>>> {
 /// # Errors
 ///
 /// [`Config`](sasl_core::ErrorKind::Config), with the file's name and what is wrong with it.
+///
+/// Needs the feature `rustls` or `rustls-no-provider`.
 pub fn read_private_key(file: &Path) -> Result<Secret> {
     let is_der = |der: &[u8]| PrivateKeyDer::try_from(der).is_ok();
     let labels = ["PRIVATE KEY", "RSA PRIVATE KEY", "EC PRIVATE KEY"];

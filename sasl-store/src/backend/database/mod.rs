@@ -37,6 +37,8 @@ use crate::store::{Store, WritableStore};
 /// let shared = Database::open("postgres://sasl:secret@db1,db2/mail")?;
 /// # Ok::<(), saslkit::Error>(())
 /// ```
+///
+/// Needs the feature `postgres`, `mysql` or `sqlite`.
 #[derive(Clone, Debug)]
 pub struct Database(Kind);
 

@@ -56,6 +56,8 @@ use crate::store::{Store, WritableStore};
 /// | `connect_timeout=SECONDS`, `query_timeout=SECONDS`, `pool_size=N` | As in [`Network`]. |
 ///
 /// The manual's page on SQL lists the rest.
+///
+/// Needs the feature `postgres`, `mysql` or `sqlite`.
 #[derive(Clone)]
 pub struct Sql {
     tables: Arc<Tables>,
@@ -173,6 +175,8 @@ impl fmt::Debug for Sql {
 }
 
 /// Sets up an [`Sql`] store.
+///
+/// Needs the feature `postgres`, `mysql` or `sqlite`.
 #[derive(Clone, Debug)]
 #[must_use = "a builder does nothing until `open` is called"]
 pub struct SqlBuilder {

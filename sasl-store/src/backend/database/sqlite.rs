@@ -27,6 +27,8 @@ use crate::store::{Store, WritableStore};
 /// users.set(&ann, &Secrets::derive(Scheme::SCRAM, &ann, &"sesame".into())?)?;
 /// # Ok::<(), saslkit::Error>(())
 /// ```
+///
+/// Needs the feature `sqlite`.
 #[derive(Clone)]
 pub struct Sqlite {
     tables: Arc<OwnTables>,

@@ -14,6 +14,8 @@ use crate::error::invalid;
 ///
 /// `ldap://` insists on StartTLS, and certificates are always verified.
 /// Unless it is given a bind, the store uses EXTERNAL on `ldapi://` and is anonymous elsewhere.
+///
+/// Needs the feature `ldap-store`.
 #[derive(Clone, Debug)]
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct LdapBuilder {

@@ -19,7 +19,7 @@ use crate::store::Store;
 use crate::store::attempt::{Attempt, Verdict};
 use crate::store::profile::Profile;
 
-/// Users in an LDAP directory. It needs saslkit's feature `ldap-store`.
+/// Users in an LDAP directory.
 ///
 /// An entry that the directory marks as locked, disabled or expired is refused by every mechanism,
 /// if the store may read that mark.
@@ -41,6 +41,8 @@ use crate::store::profile::Profile;
 ///     .build()?;
 /// # Ok::<(), saslkit::Error>(())
 /// ```
+///
+/// Needs the feature `ldap-store`.
 #[derive(Clone)]
 pub struct Ldap(Arc<Directory>);
 

@@ -17,6 +17,8 @@ pub(crate) use self::pool::{Lease, Pool, broken};
 ///
 /// Hosts are tried in the order listed, but one that has failed goes last for 30 seconds. A
 /// connection is reused for up to five minutes.
+///
+/// Needs the feature `ldap-store`, `postgres`, `mysql` or `sqlite`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Network {

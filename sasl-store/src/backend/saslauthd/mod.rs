@@ -32,6 +32,8 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 /// # mod saslkit { pub use sasl_store as store; }
 /// let users = saslkit::store::Saslauthd::new("/run/saslauthd/mux");
 /// ```
+///
+/// Needs the feature `saslauthd`, and Unix.
 #[derive(Clone, Debug)]
 pub struct Saslauthd {
     socket: PathBuf,

@@ -33,6 +33,8 @@ const PAUSES_MS: [u64; 4] = [1, 10, 50, 200];
 /// Every entry has a realm, which `saslpasswd2` makes the machine's name unless told otherwise.
 /// Give the server the same [realm](sasl_core::Builder::realm), or its users must log in as
 /// `name@realm`.
+///
+/// Needs the feature `sasldb`.
 #[derive(Clone, Debug)]
 pub struct Sasldb {
     path: Arc<Path>,

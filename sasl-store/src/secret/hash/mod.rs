@@ -23,6 +23,8 @@ use crate::error::{Unsupported, invalid};
 /// A password hash that another program made, such as yescrypt, SHA-crypt, bcrypt, Argon2, PBKDF2
 /// or SSHA. It comes from parsing a [`StoredSecret`](crate::StoredSecret), and is verified against
 /// a password's bytes as they are, without SASLprep.
+///
+/// Needs the feature `hashes`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PasswordHash {
     name: HashName,
