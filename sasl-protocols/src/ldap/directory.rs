@@ -131,6 +131,21 @@ impl<S> Directory<S> {
         self.requester.search(runtime, search).await
     }
 
+    pub(super) async fn compare(
+        &mut self,
+        runtime: impl Runtime<S>,
+        dn: &str,
+        attribute: &str,
+        value: &[u8],
+    ) -> Result<bool> {
+        self.start_clock();
+        let request = rasn_ldap::CompareRequest {
+            entry: dn.into(),
+            ava: rasn_ldap::AttributeValueAssertion::new(attribute.into(), value.into()),
+        };
+        self.requester.compare(runtime, request).await
+    }
+
     pub(super) async fn who_am_i(
         &mut self,
         runtime: impl Runtime<S>,

@@ -66,6 +66,12 @@ impl<S: Read + Write> LoggedIn<S> {
         run_blocking(self.0.search(Blocking, search))
     }
 
+    /// Asks whether the entry `dn` has this value in `attribute`. An entry that lacks the attribute
+    /// is an error, with the cause [`NO_SUCH_ATTRIBUTE`](super::ResultCode::NO_SUCH_ATTRIBUTE).
+    pub fn compare(&mut self, dn: &str, attribute: &str, value: &[u8]) -> Result<bool> {
+        run_blocking(self.0.compare(Blocking, dn, attribute, value))
+    }
+
     /// Binds again, as [`Greeted::login`](super::Greeted::login) does. A new security layer
     /// replaces the one in effect, which otherwise stays.
     ///
@@ -115,6 +121,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
     /// Needs the feature `tokio`.
     pub async fn search_async(&mut self, search: &Search) -> Result<Vec<Entry>> {
         self.0.search(Tokio, search).await
+    }
+
+    /// Like [`compare`](Self::compare), for tokio.
+    pub async fn compare_async(&mut self, dn: &str, attribute: &str, value: &[u8]) -> Result<bool> {
+        self.0.compare(Tokio, dn, attribute, value).await
     }
 
     /// Like [`rebind`](Self::rebind), for tokio.

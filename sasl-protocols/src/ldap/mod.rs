@@ -40,7 +40,7 @@
 //!
 //! A server's driver reads requests of up to the longest [message](sasl_core::Limits::message_len)
 //! plus 4 KiB. A client's reads responses of up to 1 MiB each, and skips up to 1000 references or
-//! notices in a row. Nothing may nest more than 128 deep.
+//! notices in a row. Nothing may nest more than 128 deep, and a search filter not more than 32.
 //!
 //! Needs the feature `ldap`.
 //!
@@ -59,6 +59,7 @@ mod describe;
 mod directory;
 mod dn;
 mod fields;
+mod filter;
 pub mod ldapi;
 mod logged_in;
 mod message;
@@ -78,7 +79,7 @@ pub use client_bind::ClientBind;
 pub use code::ResultCode;
 pub use control::Control;
 pub use logged_in::LoggedIn;
-pub use search::{Entry, Search};
+pub use search::{DerefAliases, Entry, Search};
 pub use server::{Accepted, accept, greet};
 #[cfg(feature = "tokio")]
 pub use server::{accept_async, greet_async};

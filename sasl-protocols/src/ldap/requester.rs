@@ -135,6 +135,23 @@ impl<S> Requester<S> {
         }
     }
 
+    pub(super) async fn compare(
+        &mut self,
+        runtime: impl Runtime<S>,
+        request: rasn_ldap::CompareRequest,
+    ) -> Result<bool> {
+        self.send(runtime, Operation::Compare(request), &[]).await?;
+        let Operation::CompareDone(outcome) = self.receive(runtime).await? else {
+            return Err(wrong_response());
+        };
+        let outcome = self.end(outcome);
+        match outcome.code() {
+            ResultCode::COMPARE_TRUE => Ok(true),
+            ResultCode::COMPARE_FALSE => Ok(false),
+            code => Err(code.refusal("the comparison", &outcome.diagnostic())),
+        }
+    }
+
     pub(super) async fn send(
         &mut self,
         runtime: impl Runtime<S>,

@@ -1,17 +1,19 @@
 //! Just enough of the search operation to find a user's entry.
 
 use std::fmt;
+use std::time::Duration;
 
 use rasn::types::SetOf;
 use rasn_ldap::{self as rfc, SearchRequestDerefAliases, SearchRequestScope};
+use sasl_core::Result;
 
 use super::control::Control;
-use super::message;
+use super::{filter, message};
 
 /// A search for entries that meet all of its conditions.
 ///
-/// There is no filter syntax, so a value is always data and needs no escaping. Aliases and
-/// referrals are not followed.
+/// A value given to [`equal`](Self::equal) is always data and needs no escaping. Referrals are not
+/// followed, and aliases only [on request](Self::deref_aliases).
 ///
 /// ```
 /// # mod saslkit { pub use {sasl_core::*, sasl_protocols::*}; }
@@ -27,6 +29,8 @@ use super::message;
 pub struct Search {
     base: String,
     scope: SearchRequestScope,
+    aliases: DerefAliases,
+    time_limit: Duration,
     conditions: Vec<rfc::Filter>,
     attributes: Vec<rfc::LdapString>,
     pub(super) controls: Vec<Control>,
@@ -39,6 +43,8 @@ impl Search {
         Self {
             base: dn.into(),
             scope: SearchRequestScope::BaseObject,
+            aliases: DerefAliases::Never,
+            time_limit: Duration::ZERO,
             conditions: Vec::new(),
             attributes: Vec::new(),
             controls: Vec::new(),
@@ -52,6 +58,40 @@ impl Search {
             scope: SearchRequestScope::WholeSubtree,
             ..Self::base(dn)
         }
+    }
+
+    /// Looks at the entries right below `dn`.
+    pub fn one_level(dn: impl Into<String>) -> Self {
+        Self {
+            scope: SearchRequestScope::SingleLevel,
+            ..Self::base(dn)
+        }
+    }
+
+    /// Requires that an entry matches a filter in the text form of RFC 4515, such as
+    /// `(|(ou=staff)(ou=guests))`. As in OpenLDAP, the outer parentheses are optional.
+    ///
+    /// **The text is syntax.** Give a user's input to [`equal`](Self::equal) instead, or write each
+    /// of its bytes as `\XX`.
+    ///
+    /// # Errors
+    ///
+    /// [`Config`](sasl_core::ErrorKind::Config) if the text is not a filter.
+    pub fn filter(mut self, text: &str) -> Result<Self> {
+        self.conditions.push(filter::parse(text)?);
+        Ok(self)
+    }
+
+    /// Sets when the server follows an alias entry to the entry that it names.
+    pub fn deref_aliases(mut self, aliases: DerefAliases) -> Self {
+        self.aliases = aliases;
+        self
+    }
+
+    /// Asks the server to give up after this many whole seconds. Zero, the default, sets no limit.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = limit;
+        self
     }
 
     /// Requires that an entry has this value in `attribute`.
@@ -97,11 +137,18 @@ impl Search {
             [] => vec!["1.1".into()],
             named => named.to_vec(),
         };
-        let (time_limit, types_only) = (0, false);
+        let aliases = match self.aliases {
+            DerefAliases::Never => SearchRequestDerefAliases::NeverDerefAliases,
+            DerefAliases::InSearching => SearchRequestDerefAliases::DerefInSearching,
+            DerefAliases::FindingBase => SearchRequestDerefAliases::DerefFindingBaseObj,
+            DerefAliases::Always => SearchRequestDerefAliases::DerefAlways,
+        };
+        let time_limit = i32::try_from(self.time_limit.as_secs()).unwrap_or(i32::MAX);
+        let (time_limit, types_only) = (time_limit.cast_unsigned(), false);
         rfc::SearchRequest::new(
             self.base.as_str().into(),
             self.scope,
-            SearchRequestDerefAliases::NeverDerefAliases,
+            aliases,
             self.limit.into(),
             time_limit,
             types_only,
@@ -109,6 +156,21 @@ impl Search {
             attributes,
         )
     }
+}
+
+/// When a [`Search`] follows alias entries (RFC 4511 section 4.5.1.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DerefAliases {
+    /// An alias is an entry like any other.
+    #[default]
+    Never,
+    /// Below the base, but not to find the base.
+    InSearching,
+    /// To find the base, but not below it.
+    FindingBase,
+    /// Both.
+    Always,
 }
 
 /// An entry that a [`Search`] found. Its values may be secrets, so they are wiped on drop and

@@ -151,6 +151,13 @@ impl ClientTlsBuilder {
         self
     }
 
+    /// Trusts the certificates in this folder's files, instead of the system's and besides those of
+    /// a [CA file](Self::ca_file). Files that hold no certificate are skipped.
+    pub fn ca_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.servers.ca_folder = Some(folder.into());
+        self
+    }
+
     /// Adds a file of revocation lists for the server's certificate. Call it once for each file.
     ///
     /// Every authority in the server's chain then needs a list that has not run out, or the

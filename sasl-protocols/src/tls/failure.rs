@@ -135,7 +135,7 @@ pub(super) fn certificate_problem(
     files: Option<&TrustFiles>,
 ) -> (HandshakeFailure, String) {
     use CertificateError::*;
-    let trusted = match files.map(|files| &files.ca_file) {
+    let trusted = match files.map(|files| files.ca_file.as_ref().or(files.ca_folder.as_ref())) {
         Some(Some(file)) => format!("the certificates in {}", file.display()),
         Some(None) => "the certificates that the system trusts".into(),
         None => "the trusted certificates".into(),

@@ -30,6 +30,19 @@ pub fn read_certificates(file: &Path) -> Result<Vec<Vec<u8>>> {
     read_all(file, "certificates", &labels, is_der)
 }
 
+/// The certificates in a folder's files. There is at least one.
+pub(super) fn read_certificate_folder(folder: &Path) -> Result<Vec<Vec<u8>>> {
+    let entries = folder.read_dir();
+    let entries = entries.map_err(|cause| unusable("certificates", folder, cause))?;
+    let files = entries.flatten().map(|entry| entry.path());
+    let files = files.filter(|path| path.is_file());
+    let readable = files.filter_map(|file| read_certificates(&file).ok());
+    match readable.flatten().collect::<Vec<_>>() {
+        found if found.is_empty() => Err(unusable("certificates", folder, "no file there has one")),
+        found => Ok(found),
+    }
+}
+
 /// Reads the first private key in a PEM or DER file as the builders do, and gives its DER. It is
 /// for libraries that run TLS themselves.
 ///

@@ -13,13 +13,14 @@ use x509_cert::der::oid::db::rfc5280::{ID_KP_CLIENT_AUTH, ID_KP_SERVER_AUTH};
 
 use super::certificate::Certificate;
 use super::config_error;
-use super::files::{read_certificates, unusable};
+use super::files::{read_certificate_folder, read_certificates, unusable};
 use super::revocation::RevocationLists;
 
-/// Where trust comes from. With no CA file, it is the system's.
+/// Where trust comes from. With no CA file or folder, it is the system's.
 #[derive(Clone, Debug, Default)]
 pub(in crate::tls) struct TrustFiles {
     pub(in crate::tls) ca_file: Option<PathBuf>,
+    pub(in crate::tls) ca_folder: Option<PathBuf>,
     pub(in crate::tls) crl_files: Vec<PathBuf>,
 }
 
@@ -42,13 +43,17 @@ pub(in crate::tls) struct Trust {
 
 impl Trust {
     pub(in crate::tls) fn read(files: &TrustFiles, provider: &CryptoProvider) -> Result<Self> {
-        let certificates = match &files.ca_file {
+        let mut certificates = match &files.ca_file {
             Some(file) => read_certificates(file)?
                 .into_iter()
                 .map(Into::into)
                 .collect(),
+            None if files.ca_folder.is_some() => Vec::new(),
             None => system_certificates()?,
         };
+        if let Some(folder) = &files.ca_folder {
+            certificates.extend(read_certificate_folder(folder)?.into_iter().map(Into::into));
+        }
         let mut usable = Vec::new();
         for (index, der) in certificates.iter().enumerate() {
             let anchor = webpki::anchor_from_trusted_cert(der).ok();
@@ -64,7 +69,7 @@ impl Trust {
             }
         }
         if usable.is_empty() {
-            return Err(match &files.ca_file {
+            return Err(match files.ca_file.as_ref().or(files.ca_folder.as_ref()) {
                 Some(file) => unusable("trusted certificates", file, "they are all malformed"),
                 None => config_error(NO_SYSTEM_TRUST),
             });
