@@ -146,6 +146,8 @@ impl Entries {
             address.unwrap_or_default().as_bytes(),
             connection.realm().unwrap_or_default().as_bytes(),
             connection.server_name().unwrap_or_default().as_bytes(),
+            // A back end may keep `ann` in a realm apart from the name `ann@realm`.
+            &[attempt.query.is_realm_typed().into()],
         ])
     }
 
