@@ -32,6 +32,7 @@
 //! | an LDAP directory | `Ldap` | `ldap-store` |
 //! | PAM, or whatever else saslauthd checks | `Saslauthd` | `saslauthd` |
 //! | wherever Cyrus SASL's `APP.conf` says | `AppConf` | `app-conf` |
+//! | the directory that a `saslauthd.conf` names | `SaslauthdLdap` | `saslauthd-ldap` |
 //! | a table of your own | [`from_fn`], [`from_blocking_fn`], [`from_async_fn`], [`from_fn_with_context`] and its kin | |
 //! | several places | [`Chain`] | |
 //! | anything else | your own [`Store`] | |
@@ -49,6 +50,7 @@
         feature = "ldap",
         feature = "postgres",
         feature = "saslauthd",
+        feature = "saslauthd-ldap",
         feature = "sqlite"
     )),
     allow(dead_code, unused_imports)
@@ -68,6 +70,8 @@ pub use app_conf::{AppConf, AppConfBuilder, AppConfStores, AppConfWarning, AppCo
 pub use backend::database::Sqlite;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
 pub use backend::database::{Database, Sql, SqlBuilder};
+#[cfg(feature = "saslauthd-ldap")]
+pub use backend::ldap::saslauthd::SaslauthdLdap;
 #[cfg(feature = "ldap")]
 pub use backend::ldap::{Ldap, LdapBuilder};
 pub use backend::memory::MemoryStore;

@@ -59,6 +59,7 @@
 //! | `sqlite`, `postgres`, `mysql`, `ldap-store`, `saslauthd`, `sasldb` | one store each |
 //! | `hashes` | other programs' password hashes (yescrypt, SHA-crypt, bcrypt, Argon2 and more), for PLAIN and LOGIN |
 //! | `app-conf` | Cyrus SASL's configuration files |
+//! | `saslauthd-ldap` | a store that follows a `saslauthd.conf` |
 //!
 //! # Logging
 //!

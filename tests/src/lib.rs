@@ -23,6 +23,9 @@ mod kerberos {}
 #[doc = include_str!("../../docs/mechanisms.md")]
 mod mechanisms {}
 
+#[doc = include_str!("../../docs/saslauthd-ldap.md")]
+mod saslauthd_ldap {}
+
 #[doc = include_str!("../../docs/migrating.md")]
 mod migrating {}
 

@@ -1,4 +1,4 @@
-//! The file that `ldapdb_rc` names, in the form of OpenLDAP's `ldap.conf`.
+//! OpenLDAP's `ldap.conf`, or the file in its form that `ldapdb_rc` names.
 
 use std::path::PathBuf;
 
@@ -10,14 +10,14 @@ const MAX_SIZE: u64 = 1 << 20;
 const HARMLESS: [&str; 4] = ["SASL_MECH", "SASL_NOCANON", "TLS_REQCERT", "TLS_REQSAN"];
 
 #[derive(Default)]
-pub(super) struct Ldaprc {
-    pub(super) ca_file: Option<PathBuf>,
-    pub(super) certificate_file: Option<PathBuf>,
-    pub(super) key_file: Option<PathBuf>,
+pub(crate) struct Ldaprc {
+    pub(crate) ca_file: Option<PathBuf>,
+    pub(crate) certificate_file: Option<PathBuf>,
+    pub(crate) key_file: Option<PathBuf>,
 }
 
 impl Ldaprc {
-    pub(super) fn read(path: &str) -> Result<Self> {
+    pub(crate) fn read(path: &str) -> Result<Self> {
         let (mut file, mut this) = (LineReader::open(path, MAX_SIZE)?, Self::default());
         while let Some(line) = file.next_line()? {
             let pair = line.text().split_once(char::is_whitespace);

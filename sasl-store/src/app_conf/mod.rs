@@ -5,10 +5,10 @@ mod crypt;
 #[cfg(feature = "ldap")]
 mod ldapdb;
 #[cfg(feature = "ldap")]
-mod ldaprc;
+pub(crate) mod ldaprc;
 mod mechanisms;
 mod methods;
-mod options;
+pub(crate) mod options;
 mod plugins;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
 mod sql;

@@ -14,7 +14,7 @@ use crate::error::invalid;
 
 const MAX_SIZE: u64 = 1 << 20;
 
-pub(super) const KNOWN: &[&str] = &[
+pub(crate) const KNOWN: &[&str] = &[
     "authdaemond_path",
     "auto_transition",
     "auxprop_plugin",
@@ -85,7 +85,7 @@ pub(super) struct Options {
 }
 
 #[derive(Clone)]
-pub(super) struct Setting {
+pub(crate) struct Setting {
     place: Place,
     value: Zeroizing<String>,
     /// Whether neither saslkit nor the program knows the key.
@@ -101,20 +101,12 @@ impl Options {
     }
 
     pub(super) fn read(path: &Path, warnings: &mut Vec<AppConfWarning>) -> Result<Self> {
-        let mut file = LineReader::open(path, MAX_SIZE)?;
         let mut this = Self {
             path: path.into(),
             ..Self::none()
         };
-        while let Some(line) = file.next_line()? {
-            let (key, value) = line.text().split_once(':').unwrap_or_default();
-            let key = key.trim_end().to_ascii_lowercase();
-            if key.is_empty()
-                || key.contains(|c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c))
-            {
-                return Err(line.error("expected key: value"));
-            }
-            let setting = this.setting(&key, value.trim_start(), line.number());
+        for setting in Setting::read_all(path)? {
+            let key = setting.key().to_owned();
             if let Some(first) = this.settings.get(&key) {
                 let text = format!("{key} is ignored, as line {} has set it", first.place.line);
                 warnings.push(setting.warning(Kind::Repeated, text));
@@ -219,9 +211,32 @@ impl Options {
     }
 
     fn setting(&self, key: &str, value: &str, line: usize) -> Setting {
-        Setting {
+        Setting::new(&self.path, line, key, value)
+    }
+}
+
+impl Setting {
+    /// The `key: value` lines of a file, in order, with their keys in lower case.
+    pub(crate) fn read_all(path: &Path) -> Result<Vec<Self>> {
+        let mut file = LineReader::open(path, MAX_SIZE)?;
+        let (path, mut settings) = (Arc::from(path), Vec::new());
+        while let Some(line) = file.next_line()? {
+            let (key, value) = line.text().split_once(':').unwrap_or_default();
+            let key = key.trim_end().to_ascii_lowercase();
+            if key.is_empty()
+                || key.contains(|c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c))
+            {
+                return Err(line.error("expected key: value"));
+            }
+            settings.push(Self::new(&path, line.number(), &key, value.trim_start()));
+        }
+        Ok(settings)
+    }
+
+    fn new(path: &Arc<Path>, line: usize, key: &str, value: &str) -> Self {
+        Self {
             place: Place {
-                path: Arc::clone(&self.path),
+                path: Arc::clone(path),
                 line,
                 key: key.into(),
             },
@@ -229,26 +244,31 @@ impl Options {
             is_unknown: false,
         }
     }
-}
 
-impl Setting {
-    pub(super) fn key(&self) -> &str {
+    /// Drops a `#` and what follows it.
+    pub(crate) fn drop_comment(&mut self) {
+        let kept = self.value.split('#').next().unwrap_or_default();
+        let len = kept.trim_end().len();
+        self.value.truncate(len);
+    }
+
+    pub(crate) fn key(&self) -> &str {
         &self.place.key
     }
 
-    pub(super) fn value(&self) -> &str {
+    pub(crate) fn value(&self) -> &str {
         &self.value
     }
 
-    pub(super) fn is(&self, word: &str) -> bool {
+    pub(crate) fn is(&self, word: &str) -> bool {
         self.value.eq_ignore_ascii_case(word)
     }
 
-    pub(super) fn words(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn words(&self) -> impl Iterator<Item = &str> {
         words(&self.value)
     }
 
-    pub(super) fn as_bool(&self) -> Option<bool> {
+    pub(crate) fn as_bool(&self) -> Option<bool> {
         match self.value.to_ascii_lowercase().as_str() {
             "yes" | "y" | "on" | "true" | "t" | "1" => Some(true),
             "no" | "n" | "off" | "false" | "f" | "0" => Some(false),
@@ -256,7 +276,7 @@ impl Setting {
         }
     }
 
-    pub(super) fn warning(&self, kind: Kind, text: impl Display) -> AppConfWarning {
+    pub(crate) fn warning(&self, kind: Kind, text: impl Display) -> AppConfWarning {
         AppConfWarning {
             place: self.place.clone(),
             kind,
@@ -265,7 +285,7 @@ impl Setting {
         }
     }
 
-    pub(super) fn error(&self, problem: impl Display) -> Error {
+    pub(crate) fn error(&self, problem: impl Display) -> Error {
         invalid(format!("{}: {problem}", self.place))
     }
 
@@ -288,8 +308,7 @@ impl Setting {
                 return Err(self.error(text));
             }
             warning = Some(self.warning(Kind::BadValue, text));
-            let len = self.value[..at].trim_end().len();
-            self.value.truncate(len);
+            self.drop_comment();
         }
         match self.key() {
             "sql_passwd" => Ok(None),

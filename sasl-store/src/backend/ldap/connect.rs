@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use mech_scram::{Scram, Sha1, Sha256, Sha512};
 use sasl_core::{
-    BindingPolicy, Client, Connection, ErrorKind, PlaintextPolicy, Policy, Registry, Result, Secret,
+    BindingPolicy, Builder, Client, Connection, ErrorKind, PlaintextPolicy, Policy, Registry,
+    Result, Secret,
 };
 use sasl_protocols::ClientOptions;
 use sasl_protocols::ldap::{self, Greeted, LoggedIn};
@@ -12,7 +13,7 @@ use sasl_protocols::tls::ClientTls;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
-use crate::backend::net::{Host, Network};
+use crate::backend::net::{Host, Network, unverified_tls};
 use crate::error::invalid;
 
 pub(super) type LdapConnection = LoggedIn<Box<dyn Stream>>;
@@ -22,7 +23,9 @@ impl<S: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for S {}
 
 #[derive(Clone, Debug)]
 pub(super) enum Login {
+    /// EXTERNAL if the connection shows who we are, or else no bind.
     Implicit,
+    Anonymous,
     Sasl(String, Secret),
     Simple(String, Secret),
 }
@@ -33,6 +36,13 @@ pub(super) struct Security {
     pub(super) mechanisms: Option<String>,
     /// The client's certificate and its key.
     pub(super) certificate: Option<(PathBuf, PathBuf)>,
+    pub(super) ca_folder: Option<PathBuf>,
+    pub(super) accepts_any_server: bool,
+    /// For SASL binds. By default they follow `starttls`, as simple binds do.
+    pub(super) policy: Option<Policy>,
+    pub(super) realm: Option<String>,
+    /// Whom the store's own SASL bind acts as.
+    pub(super) authzid: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -86,7 +96,13 @@ impl Endpoint {
         if let Some((file, key_file)) = &security.certificate {
             builder = builder.certificate(file, key_file);
         }
-        let tls = || builder.build();
+        if let Some(folder) = &security.ca_folder {
+            builder = builder.ca_folder(folder);
+        }
+        let tls = || match security.accepts_any_server {
+            true => unverified_tls(&host, security.certificate.clone()),
+            false => builder.build(),
+        };
         // The pool keeps the time limits.
         let longest = network.connect_timeout.max(network.query_timeout);
         let base = ClientOptions::new()
@@ -103,16 +119,12 @@ impl Endpoint {
             (_, StartTls::Try) => (base.starttls(tls()?), Some(clear)),
             (_, StartTls::Never) => (clear, None),
         };
-        let plaintext = match security.starttls {
-            StartTls::Never => PlaintextPolicy::Always,
-            _ => PlaintextPolicy::WhenConfidential,
-        };
         Ok(Self {
-            bind: Bind::new(&host, login, security, plaintext)?,
+            bind: Bind::new(&host, login, security)?,
             host,
             options,
             fallback,
-            plaintext,
+            plaintext: security.plaintext(),
         })
     }
 
@@ -153,31 +165,56 @@ impl Endpoint {
     }
 }
 
-impl Bind {
-    fn new(
-        host: &Host,
-        login: &Login,
-        security: &Security,
-        plaintext: PlaintextPolicy,
-    ) -> Result<Self> {
-        let mut registry = Registry::new()
-            .with_client(Scram::<Sha512>::new())
-            .with_client(Scram::<Sha256>::new())
-            .with_client(Scram::<Sha1>::new())
-            .with_client(mech_plain::Plain::new())
-            .with_client(mech_digest_md5::DigestMd5::new())
-            .with_client(mech_cram_md5::CramMd5::new());
-        let has_identity = host.is_socket() || security.certificate.is_some();
-        if has_identity {
-            registry = registry.with_client(mech_external::External::new());
-        }
+impl Security {
+    /// A client for a SASL bind, still without credentials.
+    pub(super) fn client(&self, host: &Host, registry: Registry) -> Builder<Client> {
         let name = if host.is_socket() {
             "localhost"
         } else {
             &host.name
         };
-        let policy = Policy::new().channel_binding(BindingPolicy::Disable);
-        let client = Client::builder("ldap", name, registry).policy(policy.plaintext(plaintext));
+        let policy = self
+            .policy
+            .clone()
+            .unwrap_or(Policy::new().plaintext(self.plaintext()));
+        let policy = policy.channel_binding(BindingPolicy::Disable);
+        let mut client = Client::builder("ldap", name, registry).policy(policy);
+        if let Some(list) = &self.mechanisms {
+            client = client.mechanisms(list);
+        }
+        if let Some(realm) = &self.realm {
+            client = client.realm(realm);
+        }
+        client
+    }
+
+    fn plaintext(&self) -> PlaintextPolicy {
+        match self.starttls {
+            StartTls::Never => PlaintextPolicy::Always,
+            _ => PlaintextPolicy::WhenConfidential,
+        }
+    }
+}
+
+/// The mechanisms in which a wrong password fails.
+pub(super) fn password_mechanisms() -> Registry {
+    Registry::new()
+        .with_client(Scram::<Sha512>::new())
+        .with_client(Scram::<Sha256>::new())
+        .with_client(Scram::<Sha1>::new())
+        .with_client(mech_plain::Plain::new())
+        .with_client(mech_digest_md5::DigestMd5::new())
+        .with_client(mech_cram_md5::CramMd5::new())
+}
+
+impl Bind {
+    fn new(host: &Host, login: &Login, security: &Security) -> Result<Self> {
+        let mut registry = password_mechanisms();
+        let has_identity = host.is_socket() || security.certificate.is_some();
+        if has_identity {
+            registry = registry.with_client(mech_external::External::new());
+        }
+        let client = security.client(host, registry);
         let client = match login {
             Login::Sasl(_, password) | Login::Simple(_, password)
                 if !password.is_valid_password() =>
@@ -189,10 +226,10 @@ impl Bind {
             Login::Simple(dn, password) => return Ok(Self::Simple(dn.clone(), password.clone())),
             Login::Sasl(user, password) => client.user(user).password(password.clone()),
             Login::Implicit if has_identity => client,
-            Login::Implicit => return Ok(Self::None),
+            Login::Implicit | Login::Anonymous => return Ok(Self::None),
         };
-        let client = match &security.mechanisms {
-            Some(list) => client.mechanisms(list),
+        let client = match &security.authzid {
+            Some(authzid) => client.authzid(authzid),
             None => client,
         };
         client.build().map(Self::Sasl)

@@ -208,7 +208,7 @@ fn read_secrets(entry: &Entry, user: &User) -> Secrets {
     keys.iter().flat_map(Secrets::iter).cloned().collect()
 }
 
-fn is_locked(entry: &Entry) -> bool {
+pub(super) fn is_locked(entry: &Entry) -> bool {
     let attribute = locks::locked_by(entry);
     if let Some(attribute) = attribute {
         tracing::info!(target: "saslkit::store", dn = ?entry.dn(), attribute, "the entry is locked");
@@ -222,19 +222,19 @@ fn has_only_locked_passwords(entry: &Entry) -> bool {
     entry.values(PASSWORDS).next().is_some() && entry.values(PASSWORDS).all(is_lock)
 }
 
-fn code(error: &Error) -> Option<ResultCode> {
+pub(super) fn code(error: &Error) -> Option<ResultCode> {
     error.find_cause().copied()
 }
 
 /// 389 Directory Server refuses a locked account with `constraintViolation`, and a disabled one
 /// with `unwillingToPerform`.
-fn is_refusal(error: &Error) -> bool {
+pub(super) fn is_refusal(error: &Error) -> bool {
     let is_locked = |code| code == 19.into() || code == ResultCode::UNWILLING_TO_PERFORM;
     error.kind() == ErrorKind::BadCredentials || code(error).is_some_and(is_locked)
 }
 
 /// Blames the host if another might do better.
-fn explain(ldap: &LdapConnection, error: Error) -> Error {
+pub(super) fn explain(ldap: &LdapConnection, error: Error) -> Error {
     if !ldap.is_usable() || error.kind() == ErrorKind::Temporary {
         return broken(error);
     }

@@ -4,6 +4,8 @@ mod builder;
 mod connect;
 mod directory;
 mod locks;
+#[cfg(feature = "saslauthd-ldap")]
+pub(crate) mod saslauthd;
 
 use std::borrow::Cow;
 use std::fmt;

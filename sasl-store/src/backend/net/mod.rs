@@ -4,6 +4,8 @@ mod host;
 #[cfg(any(feature = "ldap", feature = "mysql", feature = "postgres"))]
 mod pool;
 #[cfg(any(feature = "ldap", feature = "mysql", feature = "postgres"))]
+mod unverified;
+#[cfg(any(feature = "ldap", feature = "mysql", feature = "postgres"))]
 mod worker;
 
 use std::path::PathBuf;
@@ -12,6 +14,8 @@ use std::time::Duration;
 pub(crate) use self::host::{Host, unescape};
 #[cfg(any(feature = "ldap", feature = "mysql", feature = "postgres"))]
 pub(crate) use self::pool::{Lease, Pool, broken};
+#[cfg(any(feature = "ldap", feature = "mysql", feature = "postgres"))]
+pub(crate) use self::unverified::unverified_tls;
 
 /// How a store reaches its SQL or LDAP servers.
 ///

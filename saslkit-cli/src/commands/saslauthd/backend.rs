@@ -9,7 +9,7 @@ use super::Args;
 use crate::daemon::account::Account;
 use crate::failure::{Failure, Outcome};
 
-pub(super) const NAMES: &[&str] = &["sasldb"];
+pub(super) const NAMES: &[&str] = &["ldap", "sasldb"];
 
 pub(super) struct Backend {
     pub(super) store: Chain,
@@ -23,6 +23,7 @@ pub(super) struct Backend {
 /// of them the back end goes on needing.
 pub(super) fn open(name: &str, args: &Args, account: &mut Account) -> Outcome<Backend> {
     match name.to_ascii_lowercase().as_str() {
+        "ldap" => super::ldap::open(args),
         "sasldb" => sasldb(args, account),
         _ => Err(Failure::usage(format!("there is no back end {name:?}"))
             .hint(format_args!("choose from: {}", NAMES.join(" ")))),

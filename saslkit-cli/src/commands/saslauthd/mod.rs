@@ -1,6 +1,7 @@
 //! `saslkit saslauthd`: the daemon behind the flags of Cyrus SASL's saslauthd.
 
 mod backend;
+mod ldap;
 
 use std::env;
 use std::ffi::OsString;

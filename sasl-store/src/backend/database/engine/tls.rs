@@ -1,18 +1,12 @@
 //! Whether a database's host is reached through TLS, and how it is verified.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, SignatureScheme};
 use sasl_core::Result;
-use sasl_protocols::tls::{ClientTls, read_certificates, read_private_key};
+use sasl_protocols::tls::ClientTls;
 
 use crate::backend::database::location::{Location, TlsMode};
-use crate::backend::net::{Host, Network};
-use crate::error::invalid;
+use crate::backend::net::{Host, Network, unverified_tls};
 
 pub(super) enum HostTls {
     Never,
@@ -26,7 +20,9 @@ pub(super) enum HostTls {
 pub(super) struct TlsConfig {
     pub(super) client: ClientTls,
     /// False only where the mode asks for no more than to keep out those who listen.
+    #[cfg(feature = "mysql")]
     pub(super) verifies: bool,
+    #[cfg(feature = "mysql")]
     pub(super) ca_file: Option<PathBuf>,
 }
 
@@ -64,83 +60,14 @@ impl TlsConfig {
         }
         let client = match verifies {
             true => builder.build()?,
-            false => unverified(at, host)?,
+            false => unverified_tls(host, at.client_certificate())?,
         };
         Ok(Self {
             client,
+            #[cfg(feature = "mysql")]
             verifies,
+            #[cfg(feature = "mysql")]
             ca_file,
         })
-    }
-}
-
-fn unverified(at: &Location, host: &Host) -> Result<ClientTls> {
-    #[allow(deprecated, reason = "ring needs only a C compiler")]
-    let provider = rustls::crypto::ring::default_provider();
-    let verifier = AnyCertificate(provider.signature_verification_algorithms);
-    let builder = ClientConfig::builder_with_provider(Arc::new(provider))
-        .with_safe_default_protocol_versions()
-        .map_err(|cause| invalid("rustls has no usable TLS version").with_cause(cause))?
-        .dangerous()
-        .with_custom_certificate_verifier(Arc::new(verifier));
-    let config = match at.client_certificate() {
-        None => builder.with_no_client_auth(),
-        Some((file, key_file)) => {
-            let unusable = || {
-                let (file, key_file) = (file.display(), key_file.display());
-                invalid(format!(
-                    "can't use {key_file} as the key of the certificate in {file}"
-                ))
-            };
-            let chain = read_certificates(file)?
-                .into_iter()
-                .map(Into::into)
-                .collect();
-            let key = read_private_key(key_file)?.expose().to_vec().try_into();
-            let config = builder.with_client_auth_cert(chain, key.map_err(|_| unusable())?);
-            config.map_err(|_| unusable())?
-        }
-    };
-    // A name that no certificate could have must not keep us from a server that takes no TLS.
-    let name = ServerName::try_from(&*host.name).map_or("localhost", |_| &host.name);
-    ClientTls::from_rustls(name, Arc::new(config), None)
-}
-
-/// Checks only that the server has the key of whichever certificate it shows.
-#[derive(Debug)]
-struct AnyCertificate(WebPkiSupportedAlgorithms);
-
-impl ServerCertVerifier for AnyCertificate {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.0)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
     }
 }
