@@ -124,6 +124,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> LoggedIn<S> {
     }
 
     /// Like [`compare`](Self::compare), for tokio.
+    ///
+    /// Needs the feature `tokio`.
     pub async fn compare_async(&mut self, dn: &str, attribute: &str, value: &[u8]) -> Result<bool> {
         self.0.compare(Tokio, dn, attribute, value).await
     }

@@ -48,6 +48,8 @@ use crate::store::profile::Profile;
 ///
 /// It runs its connections on threads of its own, and so serves blocking code and any runtime.
 /// Clones share them.
+///
+/// Needs the feature `saslauthd-ldap`.
 #[derive(Clone)]
 #[doc(alias("lak", "saslauthd.conf"))]
 pub struct SaslauthdLdap {
