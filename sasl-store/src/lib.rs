@@ -30,7 +30,11 @@
 //! | PostgreSQL or MySQL, or a table that Cyrus SASL reads | `Sql` | `postgres`, `mysql` |
 //! | a file or a server, as the operator chooses | `Database` | `sqlite`, `postgres`, `mysql` |
 //! | an LDAP directory | `Ldap` | `ldap-store` |
-//! | PAM, or whatever else saslauthd checks | `Saslauthd` | `saslauthd` |
+//! | PAM | `Pam` | `pam` |
+//! | the machine's shadow or passwd database | `SystemAccounts` | `shadow` |
+//! | a Kerberos KDC | `KerberosPasswords` | `kerberos-store` |
+//! | another IMAP server | `RemoteImap` | `imap-store` |
+//! | whatever saslauthd or Courier's authdaemond checks | `Saslauthd`, `Authdaemond` | `saslauthd` |
 //! | wherever Cyrus SASL's `APP.conf` says | `AppConf` | `app-conf` |
 //! | the directory that a `saslauthd.conf` names | `SaslauthdLdap` | `saslauthd-ldap` |
 //! | a table of your own | [`from_fn`], [`from_blocking_fn`], [`from_async_fn`], [`from_fn_with_context`] and its kin | |
@@ -42,6 +46,7 @@
 //!
 //! Needs the feature `store`, which is on by default.
 
+#![cfg_attr(not(any(feature = "pam", feature = "shadow")), forbid(unsafe_code))]
 // Each back end uses its own part of what they share.
 #![cfg_attr(
     not(all(
@@ -70,6 +75,8 @@ pub use app_conf::{AppConf, AppConfBuilder, AppConfStores, AppConfWarning, AppCo
 pub use backend::database::Sqlite;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
 pub use backend::database::{Database, Sql, SqlBuilder};
+#[cfg(feature = "kerberos")]
+pub use backend::kerberos::KerberosPasswords;
 #[cfg(feature = "saslauthd-ldap")]
 pub use backend::ldap::saslauthd::SaslauthdLdap;
 #[cfg(feature = "ldap")]
@@ -82,10 +89,16 @@ pub use backend::memory::MemoryStore;
     feature = "sqlite"
 ))]
 pub use backend::net::Network;
+#[cfg(all(feature = "pam", target_os = "linux"))]
+pub use backend::pam::Pam;
+#[cfg(feature = "imap")]
+pub use backend::remote_imap::RemoteImap;
 #[cfg(all(feature = "saslauthd", unix))]
-pub use backend::saslauthd::Saslauthd;
+pub use backend::saslauthd::{Authdaemond, Saslauthd};
 #[cfg(feature = "sasldb")]
 pub use backend::sasldb::Sasldb;
+#[cfg(all(feature = "shadow", target_os = "linux"))]
+pub use backend::system_accounts::SystemAccounts;
 pub use backend::users_file::{ShadowExpiry, UsersFile, UsersFileBuilder};
 
 #[cfg(feature = "hashes")]

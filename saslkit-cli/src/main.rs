@@ -15,6 +15,7 @@ mod open_files;
 mod output;
 mod security;
 mod server;
+mod system_accounts;
 mod url;
 
 use std::process::ExitCode;
@@ -68,6 +69,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    system_accounts::run_if_pam_helper();
     let outcome = match Cli::parse_from(saslauthd::program_arguments()).command {
         Command::Demo => demo::run(),
         Command::Mechanisms(args) => mechanisms::run(&args),

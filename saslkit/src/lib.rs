@@ -56,7 +56,9 @@
 //! | `futures-io` | security layers over the streams of the `futures` crates |
 //! | `ldap3`, `lettre`, `async-imap` | a login for that library's connections |
 //! | `store` (default) | stored secrets; users in memory, in a file or in your own table |
-//! | `sqlite`, `postgres`, `mysql`, `ldap-store`, `saslauthd`, `sasldb` | one store each |
+//! | `sqlite`, `postgres`, `mysql`, `ldap-store`, `saslauthd`, `sasldb` | one store each; `saslauthd` has Courier's authdaemond too |
+//! | `pam`, `shadow` | the machine's own accounts, on Linux |
+//! | `kerberos-store`, `imap-store` | passwords that a KDC or an IMAP server checks |
 //! | `hashes` | other programs' password hashes (yescrypt, SHA-crypt, bcrypt, Argon2 and more), for PLAIN and LOGIN |
 //! | `app-conf` | Cyrus SASL's configuration files |
 //! | `saslauthd-ldap` | a store that follows a `saslauthd.conf` |

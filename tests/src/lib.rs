@@ -5,6 +5,9 @@
 #[doc = include_str!("../../README.md")]
 mod readme {}
 
+#[doc = include_str!("../../docs/back-ends.md")]
+mod back_ends {}
+
 #[doc = include_str!("../../docs/client-binds.md")]
 mod client_binds {}
 

@@ -85,11 +85,10 @@ pub(super) fn chain(
         chain = match method {
             Method::Auxprop => chain.with(plugins.clone()),
             Method::Authdaemond => {
-                let socket = options
-                    .require("authdaemond_path", "authdaemond")?
-                    .value()
-                    .into();
-                chain.with(Authdaemond { socket, convention })
+                let socket = options.require("authdaemond_path", "authdaemond")?;
+                let mut daemon = Authdaemond::new(socket.value());
+                daemon.convention = convention;
+                chain.with(daemon)
             }
             Method::Saslauthd => {
                 let path = options.value("saslauthd_path");

@@ -96,6 +96,13 @@ impl Account {
         self.open(can_read)
     }
 
+    /// For a store that may need any of root's rights. `--user` overrides this.
+    pub(crate) fn stay_root(&mut self) {
+        if !self.is_named {
+            self.target = None;
+        }
+    }
+
     /// Changes to the account for good.
     pub(crate) fn enter(self) -> Outcome {
         let Some(target) = self.target else {

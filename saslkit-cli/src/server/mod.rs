@@ -103,9 +103,15 @@ impl ServerFlags {
 
     /// Whether any flag gives a way to check users.
     pub(crate) fn checks_users(&self) -> bool {
-        let SourceFlags { users, db, config } = &self.source;
+        let SourceFlags {
+            users,
+            db,
+            config,
+            pam,
+            shadow,
+        } = &self.source;
         let files = [users, db, config, &self.tokens, &self.keytab];
-        files.iter().any(|file| file.is_some()) || self.jwt.jwks.is_some()
+        files.iter().any(|file| file.is_some()) || self.jwt.jwks.is_some() || *pam || *shadow
     }
 
     /// Gives a server its users, tokens, keys and mechanisms. Set its policy first, since a

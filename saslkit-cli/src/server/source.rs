@@ -1,4 +1,4 @@
-//! Where a server finds its users: `--users`, `--db` or `--config`.
+//! Where a server finds its users: `--users`, `--db`, `--config`, `--pam` or `--shadow`.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -12,7 +12,7 @@ use saslkit::{Builder, Connection, Obstacle, Server};
 use crate::advice::{self, Tls};
 use crate::failure::Outcome;
 use crate::location::StoreLocation;
-use crate::output;
+use crate::{output, system_accounts};
 
 #[derive(clap::Args)]
 pub(crate) struct SourceFlags {
@@ -25,6 +25,12 @@ pub(crate) struct SourceFlags {
     /// A Cyrus SASL configuration file, such as smtpd.conf
     #[arg(long, value_name = "F", group = "source")]
     pub(crate) config: Option<PathBuf>,
+    /// Have PAM check each password and account, under the service's name, such as smtp
+    #[arg(long, group = "source")]
+    pub(crate) pam: bool,
+    /// The machine's accounts, by their hashes in /etc/shadow
+    #[arg(long, group = "source")]
+    pub(crate) shadow: bool,
 }
 
 /// An open source of users. Clones share it.
@@ -34,6 +40,7 @@ pub(super) enum Source {
     Database(Database),
     Sasldb(Sasldb),
     Config(Box<AppConf>, AppConfStores),
+    SystemAccounts(Chain),
 }
 
 impl SourceFlags {
@@ -47,6 +54,10 @@ impl SourceFlags {
             let config = AppConf::open(path)?;
             let stores = config.open_stores()?;
             Source::Config(Box::new(config), stores)
+        } else if self.pam {
+            Source::SystemAccounts(system_accounts::pam(None)?)
+        } else if self.shadow {
+            Source::SystemAccounts(system_accounts::shadow()?)
         } else {
             return Ok(None);
         }))
@@ -113,7 +124,7 @@ impl Source {
             Self::Config(config, _) => {
                 tracing::info!("{} is read only at the start", config.path().display());
             }
-            Self::Database(_) | Self::Sasldb(_) => {}
+            Self::Database(_) | Self::Sasldb(_) | Self::SystemAccounts(_) => {}
         }
     }
 
@@ -122,7 +133,7 @@ impl Source {
         match self {
             Self::Database(database) => database.close(),
             Self::Config(_, stores) => stores.close(),
-            Self::UsersFile(..) | Self::Sasldb(_) => {}
+            Self::UsersFile(..) | Self::Sasldb(_) | Self::SystemAccounts(_) => {}
         }
     }
 
@@ -132,6 +143,7 @@ impl Source {
             Self::Database(database) => Chain::new().with(database),
             Self::Sasldb(sasldb) => Chain::new().with(sasldb),
             Self::Config(_, stores) => Chain::new().with(stores),
+            Self::SystemAccounts(store) => store,
         }
     }
 }

@@ -1,8 +1,9 @@
-//! A client for Courier's authdaemond, which an `APP.conf` may name in place of saslauthd.
+//! A client for Courier's authdaemond.
 
 use std::borrow::Cow;
 use std::io::{self, Read};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use sasl_core::{Message, Result, User};
 use zeroize::Zeroizing;
@@ -16,12 +17,43 @@ use crate::store::profile::Profile;
 /// The longest request or reply, in bytes.
 const MAX_LEN: usize = 8000;
 
-pub(crate) struct Authdaemond {
-    pub(crate) socket: PathBuf,
+/// Has Courier's authdaemond check passwords. It serves PLAIN and LOGIN only.
+///
+/// The name is sent with its realm, if the user or the server has one. A password with a line break
+/// is refused unsent. authdaemond does not tell an unknown user from a wrong password, so put it
+/// last in a [`Chain`](crate::Chain).
+///
+/// ```
+/// # mod saslkit { pub use sasl_store as store; }
+/// let users = saslkit::store::Authdaemond::new("/run/courier/authdaemon/socket");
+/// ```
+///
+/// Needs the feature `saslauthd`.
+#[derive(Clone, Debug)]
+#[doc(alias("Courier", "authlib"))]
+pub struct Authdaemond {
+    socket: PathBuf,
+    timeout: Duration,
     pub(crate) convention: Convention,
 }
 
 impl Authdaemond {
+    /// Takes the path of the socket. Each login connects anew.
+    pub fn new(socket: impl Into<PathBuf>) -> Self {
+        Self {
+            socket: socket.into(),
+            timeout: TIMEOUT,
+            convention: Convention::default(),
+        }
+    }
+
+    /// Sets how long one check may take. The default is 30 seconds.
+    #[must_use]
+    pub fn with_timeout(mut self, limit: Duration) -> Self {
+        self.timeout = limit;
+        self
+    }
+
     /// Gives `None` for a field that would not stay one line, as nothing can be escaped.
     fn request(&self, attempt: &Attempt<'_>) -> Option<Message> {
         let name = match self.convention.sends_own_realm(attempt) {
@@ -62,7 +94,7 @@ impl Store for Authdaemond {
         let Some(request) = self.request(attempt) else {
             return Ok(self.convention.refusal);
         };
-        let accepted = socket::ask("authdaemond", &self.socket, TIMEOUT, request, is_yes);
+        let accepted = socket::ask("authdaemond", &self.socket, self.timeout, request, is_yes);
         Ok(self.convention.verdict(accepted.await?))
     }
 }

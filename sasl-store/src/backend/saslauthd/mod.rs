@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use sasl_core::{Message, Result, User};
 
-pub(crate) use self::authdaemond::Authdaemond;
+pub use self::authdaemond::Authdaemond;
 use crate::secret::Secrets;
 use crate::store::Store;
 use crate::store::attempt::{Attempt, Verdict};
@@ -49,10 +49,7 @@ impl Saslauthd {
             socket: socket.into(),
             timeout: TIMEOUT,
             splits_realms: false,
-            convention: Convention {
-                realm_is_host: Arc::default(),
-                refusal: Verdict::Refused,
-            },
+            convention: Convention::default(),
         }
     }
 
@@ -140,6 +137,15 @@ pub(crate) struct Convention {
     pub(crate) realm_is_host: Arc<AtomicBool>,
     /// What a refusal means to a chain.
     pub(crate) refusal: Verdict,
+}
+
+impl Default for Convention {
+    fn default() -> Self {
+        Self {
+            realm_is_host: Arc::default(),
+            refusal: Verdict::Refused,
+        }
+    }
 }
 
 impl Convention {

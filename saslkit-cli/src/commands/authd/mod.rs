@@ -4,6 +4,7 @@ mod sockets;
 
 use std::net::IpAddr;
 use std::num::NonZero;
+use std::path::Path;
 use std::sync::Arc;
 use std::thread::available_parallelism;
 
@@ -19,6 +20,7 @@ use crate::location::StoreLocation;
 use crate::open_files::affordable_connections;
 use crate::security::mechanism_names;
 use crate::server::{Caching, OpenStores, ServerFlags};
+use crate::system_accounts::SHADOW_FILE;
 
 /// For a request that names no service.
 const SERVICE: &str = "smtp";
@@ -66,6 +68,11 @@ pub(crate) fn run(mut args: Args) -> Outcome {
     args.server.offer_common |= args.server.mechanisms.is_none();
 
     let mut account = args.account.account()?;
+    if args.server.source.pam {
+        account.stay_root();
+    } else if args.server.source.shadow {
+        account.must_read(Path::new(SHADOW_FILE))?;
+    }
     let (builder, stores) = account.open(|| args.open())?;
     let daemon = Daemon::new(builder).map_err(|error| Failure::settings(&error, Side::Server))?;
     if sockets.has_dovecot() {

@@ -1,7 +1,10 @@
 //! `saslkit saslauthd`: the daemon behind the flags of Cyrus SASL's saslauthd.
 
 mod backend;
+#[cfg(feature = "gssapi")]
+mod kerberos5;
 mod ldap;
+mod rimap;
 
 use std::env;
 use std::ffi::OsString;
@@ -45,7 +48,7 @@ pub(crate) struct Args {
     /// The folder for the socket, mux, and for saslauthd.pid
     #[arg(short = 'm', value_name = "DIR", default_value = "/var/run/saslauthd")]
     folder: PathBuf,
-    /// How many processes check passwords by PAM; other back ends need none
+    /// How many logins PAM checks at once, each in a new process; 0 for as many as there are threads
     #[arg(short = 'n', value_name = "N", default_value_t = 5)]
     processes: u16,
     /// Append @ and the realm to each name

@@ -9,7 +9,7 @@ use saslkit_test_support::peers::{PEER_ACCOUNT, is_root};
 use super::support::{Authd, create_sasldb, open_folder, set_mode};
 
 /// The numbers after `Uid`, `Gid` or `Groups` in the status of each thread, if all agree.
-fn ids(authd: &Authd, key: &str) -> Vec<u32> {
+pub(super) fn ids(authd: &Authd, key: &str) -> Vec<u32> {
     assert!(is_root(), "this test needs root: use scripts/test");
     let threads = fs::read_dir(format!("/proc/{}/task", authd.pid())).unwrap();
     let statuses =
