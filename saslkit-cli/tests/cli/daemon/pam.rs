@@ -155,7 +155,9 @@ fn a_changed_name_or_a_further_question_is_never_a_yes() {
         ("late-question", "Password:"),
     ] {
         daemons.only_cyrus_accepts(name, "pencil");
-        assert!(daemons.ours.logs(&format!("\"{name}\"")).contains(logged));
+        let log = daemons.ours.log();
+        let explains = |line: &str| line.contains(name) && line.contains(logged);
+        assert!(log.lines().any(explains), "{name}");
     }
     assert_eq!(daemons.ours.ask("question", "pencil", ""), NO);
     daemons.ours.logs("First pet");
