@@ -122,8 +122,10 @@ fn a_module_that_crashes_or_exits_costs_one_login() {
 fn what_a_module_leaks_goes_with_its_process() {
     let etc = with_faulty_module();
     let daemon = saslauthd(&etc, "-n 1");
-    for name in ["leak", "ann", "leak", "ann"] {
-        assert_eq!(daemon.ask(name, "pencil", ""), "OK");
+    for _ in 0..2 {
+        // With no descriptor left, this login fails if PAM was built to write an audit record.
+        daemon.ask("leak", "pencil", "");
+        assert_eq!(daemon.ask("ann", "pencil", ""), "OK");
     }
     let pids = pids(&etc);
     assert_eq!(HashSet::<_>::from_iter(&pids).len(), 4);
