@@ -89,7 +89,9 @@ impl ServerLoop {
             Ok(Stop::Event(event)) => return Ok(Some((transport, event))),
             Ok(Stop::StartTls) => {
                 let config = &self.offer.options.transport;
-                let (mut transport, connection) = transport.start_tls(runtime, config).await?;
+                // Unboxed, it would take room in every open connection's task.
+                let handshake = Box::pin(transport.start_tls(runtime, config));
+                let (mut transport, connection) = handshake.await?;
                 self.enter_tls(runtime, &mut transport, connection).await?;
                 return Ok(Some((transport, ServerEvent::Reset)));
             }

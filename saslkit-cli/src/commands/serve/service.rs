@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::value_parser;
+use saslkit::task::BoxFuture;
 use saslkit::{Connection, Error, ErrorKind, Server, ServerOptions, imap, ldap, smtp};
 use tokio::io::AsyncWriteExt;
 use tokio::sync::Semaphore;
@@ -127,22 +128,26 @@ impl Service {
         match self.url.protocol {
             Protocol::Imap => {
                 let accepted = imap::accept_async(stream, server, options).await?;
-                self.within_session_timeout(accepted.serve_async()).await
+                self.within_session_timeout(Box::pin(accepted.serve_async()))
+                    .await
             }
             Protocol::Smtp => {
                 let accepted = smtp::accept_async(stream, server, options).await?;
-                self.within_session_timeout(accepted.serve_async()).await
+                self.within_session_timeout(Box::pin(accepted.serve_async()))
+                    .await
             }
             Protocol::Ldap => {
                 let accepted = ldap::accept_async(stream, server, options).await?;
-                self.within_session_timeout(accepted.serve_async()).await
+                self.within_session_timeout(Box::pin(accepted.serve_async()))
+                    .await
             }
         }
     }
 
+    /// The session is boxed, or every client that has not logged in would hold room for it.
     async fn within_session_timeout(
         &self,
-        session: impl Future<Output = saslkit::Result<()>>,
+        session: BoxFuture<'_, saslkit::Result<()>>,
     ) -> saslkit::Result<()> {
         let ended = timeout(self.limits.session_timeout, session).await;
         ended.map_err(|_| Error::new(ErrorKind::Io, "the session reached --session-timeout"))?
