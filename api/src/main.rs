@@ -4,6 +4,7 @@
 
 mod closed;
 
+use std::collections::HashSet;
 use std::error::Error;
 use std::fs;
 
@@ -11,8 +12,6 @@ use serde_json::Value;
 
 /// Users' programs rely on `Send`, `Sync` and `Unpin`. These others only make noise.
 const UNPROMISED: [&str; 3] = ["::Freeze for", "::UnsafeUnpin for", "UnwindSafe for"];
-/// A standard trait's methods follow from the line of its `impl`.
-const IMPLIED: [&str; 5] = ["::fmt(", "::clone(", "::eq(", "::hash<", "::drop("];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let json = std::env::args_os().nth(1).ok_or("name a JSON file")?;
@@ -22,19 +21,39 @@ fn main() -> Result<(), Box<dyn Error>> {
     let krate: Value = serde_json::from_slice(&fs::read(json)?)?;
     let own = krate["index"][krate["root"].to_string()]["name"].as_str();
     let own = own.ok_or("the crate has no name")?;
-    for item in api.items().map(ToString::to_string) {
-        if !UNPROMISED
-            .iter()
-            .chain(&IMPLIED)
-            .any(|part| item.contains(part))
+    let implied = methods_of_trait_impls(&krate);
+    for item in api.items() {
+        // A tuple struct's private field is as hidden as a named one.
+        let line = item.to_string().replace(">(_)", ">");
+        let line = line.strip_suffix("(_)").unwrap_or(&line);
+        if !implied.contains(&u64::from(item.id().0))
+            && !UNPROMISED.iter().any(|part| line.contains(part))
         {
-            println!("{}", without_private_modules(&item, own));
+            println!("{}", without_private_modules(line, own));
         }
     }
     for line in closed::sets(&krate) {
         println!("{line}");
     }
     Ok(())
+}
+
+/// They follow from the line of their `impl`, however that spells them.
+fn methods_of_trait_impls(krate: &Value) -> HashSet<u64> {
+    let index = &krate["index"];
+    let items = index
+        .as_object()
+        .into_iter()
+        .flat_map(|index| index.values());
+    let impls = items
+        .map(|item| &item["inner"]["impl"])
+        .filter(|it| it["trait"].is_object());
+    impls
+        .filter_map(|it| it["items"].as_array())
+        .flatten()
+        .filter(|id| index[id.to_string()]["inner"]["function"].is_object())
+        .filter_map(Value::as_u64)
+        .collect()
 }
 
 /// rustdoc names an item of our other crates, and a sealing trait, by the private module that it
