@@ -6,10 +6,13 @@ use std::{ptr, slice};
 use super::krb5::*;
 use super::library::Library;
 
-/// The first byte of an AP-REQ, the message that holds a ticket and an authenticator.
+/// The tag of an AP-REQ, the message that holds a ticket and an authenticator, as DER writes it.
 const AP_REQ_TAG: u8 = 0x6e;
-/// Bounds the work. One byte in 256 of ciphertext is that tag, so a token of 64 KiB has about 256.
-const MAX_OFFSETS: usize = 1024;
+/// The last byte of each way to write that tag: constructed, primitive, and in the long form such
+/// as `7f 0e`. MIT's acceptor takes the long form, although `krb5_rd_req` does not.
+const TAG_ENDS: [u8; 3] = [AP_REQ_TAG, 0x4e, 0x0e];
+/// Bounds the work. A token of 64 KiB has about 768 such bytes in its ciphertext.
+const MAX_OFFSETS: usize = 2048;
 /// The type of the checksum that holds the binding, and where in it (RFC 4121 section 4.1.1).
 const GSS_CHECKSUM: i32 = 0x8003;
 const BINDING: std::ops::Range<usize> = 4..20;
@@ -20,16 +23,21 @@ const BINDING: std::ops::Range<usize> = 4..20;
 /// Every offset is tried, in place of parsing SPNEGO: a parser that differed from MIT's could be
 /// shown one request while MIT accepts another.
 pub(crate) fn is_unbound(token: &[u8], keytab: Option<&CStr>) -> bool {
-    let starts = (0..token.len()).filter(|&at| token[at] == AP_REQ_TAG);
+    let starts = (0..token.len()).filter(|&at| TAG_ENDS.contains(&token[at]));
     if starts.clone().count() > MAX_OFFSETS {
         return false;
     }
     let Some(reader) = RequestReader::new(keytab) else {
         return false;
     };
-    let mut requests = starts.filter_map(|at| match reader.binding(&token[at..]) {
-        Err(code) if is_syntax_error(code) => None,
-        outcome => Some(outcome),
+    // Each offset is read from there on, so the tags that were rewritten before it play no part.
+    let mut copy = token.to_vec();
+    let mut requests = starts.filter_map(|at| {
+        copy[at] = AP_REQ_TAG;
+        match reader.binding(&copy[at..]) {
+            Err(code) if is_syntax_error(code) => None,
+            outcome => Some(outcome),
+        }
     });
     requests.next() == Some(Ok(Some([0; 16]))) && requests.next().is_none()
 }

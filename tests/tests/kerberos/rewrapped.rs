@@ -45,10 +45,15 @@ fn first_token(client: Builder<Client>, connection: &Connection, mechanism: &str
 
 /// A GS2-KRB5-PLUS token that Ann made for a server with another certificate.
 fn bound_token() -> Vec<u8> {
+    spnego::with_header(&bare_bound_token())
+}
+
+fn bare_bound_token() -> Vec<u8> {
     let binding = ChannelBinding::new(ChannelBinding::TLS_SERVER_END_POINT, "another").unwrap();
     let elsewhere = Connection::tls().with_channel_binding(binding);
     let message = first_token(client("ldap"), &elsewhere, "GS2-KRB5-PLUS");
-    spnego::with_header(message.strip_prefix(b"p=tls-server-end-point,,").unwrap())
+    let bare = message.strip_prefix(b"p=tls-server-end-point,,");
+    bare.unwrap().to_vec()
 }
 
 fn unbound_token(client: Builder<Client>) -> Vec<u8> {
@@ -148,31 +153,47 @@ fn so_does_one_that_says_that_it_could_bind() {
     });
 }
 
+/// Sends `token` for MIT to accept, with an unbound one before it and then behind it.
+fn assert_refused_beside_an_unbound_token(token: impl Fn() -> Vec<u8>) {
+    let unbound = || unbound_token(client("ldap"));
+    let mechs = [&GSS_MECH_KRB5[..], &unbound()].map(|oid| spnego::tagged(0x06, oid));
+    let fields = [
+        spnego::tagged(0xa0, &spnego::tagged(0x30, &mechs.concat())),
+        spnego::tagged(0xa2, &spnego::tagged(0x04, &token())),
+    ];
+    let before = spnego::framed(&fields.concat());
+    let after = spnego::framed(
+        &[
+            spnego::proposal(&GSS_MECH_KRB5),
+            spnego::tagged(0xa2, &spnego::tagged(0x04, &token())),
+            spnego::tagged(0xa3, &spnego::tagged(0x04, &unbound())),
+        ]
+        .concat(),
+    );
+    for message in [before, after] {
+        let error = send(
+            &server("ldap"),
+            &Connection::cleartext(),
+            ("GSS-SPNEGO", vec![message]),
+        );
+        assert_eq!(error.unwrap_err().kind(), ErrorKind::ChannelBinding);
+    }
+}
+
 #[test]
 fn an_unbound_token_beside_a_bound_one_does_not_excuse_it() {
+    in_realm(|_| assert_refused_beside_an_unbound_token(bound_token));
+}
+
+#[test]
+fn nor_does_it_when_the_bound_request_has_its_tag_in_a_longer_form() {
     in_realm(|_| {
-        let (unbound, bound) = (|| unbound_token(client("ldap")), bound_token);
-        let mechs = [&GSS_MECH_KRB5[..], &unbound()].map(|oid| spnego::tagged(0x06, oid));
-        let fields = [
-            spnego::tagged(0xa0, &spnego::tagged(0x30, &mechs.concat())),
-            spnego::tagged(0xa2, &spnego::tagged(0x04, &bound())),
-        ];
-        let before = spnego::framed(&fields.concat());
-        let after = spnego::framed(
-            &[
-                spnego::proposal(&GSS_MECH_KRB5),
-                spnego::tagged(0xa2, &spnego::tagged(0x04, &bound())),
-                spnego::tagged(0xa3, &spnego::tagged(0x04, &unbound())),
-            ]
-            .concat(),
-        );
-        for message in [before, after] {
-            let error = send(
-                &server("ldap"),
-                &Connection::cleartext(),
-                ("GSS-SPNEGO", vec![message]),
-            );
-            assert_eq!(error.unwrap_err().kind(), ErrorKind::ChannelBinding);
+        for tag in [&b"\x7f\x0e"[..], b"\x7f\x80\x0e"] {
+            assert_refused_beside_an_unbound_token(|| {
+                let bare = bare_bound_token();
+                let rest = bare.strip_prefix(b"\x01\x00\x6e").unwrap();
+                spnego::with_header(&[b"\x01\x00", tag, rest].concat())
+            });
         }
     });
 }
