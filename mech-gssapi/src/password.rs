@@ -5,7 +5,7 @@ use sasl_core::{Error, ErrorKind, Result, Secret};
 
 use crate::acceptor::client_principal;
 use crate::account::{self, Key};
-use crate::gss::{Context, Cred, Flags, Mech, MemoryCache, Name, Status};
+use crate::gss::{Context, Cred, Flags, Mech, MemoryCache, Name, Status, default_realm};
 use crate::keytab::Keytab;
 
 /// Checks users' passwords against the KDC, for PLAIN and LOGIN. It is what saslauthd's
@@ -56,9 +56,10 @@ impl PasswordVerifier {
     ///
     /// # Errors
     ///
-    /// [`BadCredentials`](ErrorKind::BadCredentials) for a wrong or expired password, and for an
-    /// unknown or disabled user. [`Temporary`](ErrorKind::Temporary) when there is no verdict: the
-    /// KDC is down, or its ticket can't be verified.
+    /// [`BadCredentials`](ErrorKind::BadCredentials) for a wrong or expired password, for an
+    /// unknown or disabled user, and for a name with no realm whose ticket is of another realm than
+    /// the default. [`Temporary`](ErrorKind::Temporary) when there is no verdict: the KDC is down,
+    /// or its ticket can't be verified.
     pub fn verify(&self, principal: &str, password: &Secret) -> Result<String> {
         // MIT would read a password only up to a NUL.
         if !password.is_valid_password() {
@@ -90,7 +91,11 @@ impl PasswordVerifier {
             );
             Error::new(ErrorKind::Temporary, text).with_cause(status)
         })?;
-        client_principal(&context)
+        let proved = client_principal(&context)?;
+        if !principal.contains('@') {
+            check_default_realm(&proved)?;
+        }
+        Ok(proved)
     }
 
     /// Like [`verify`](Self::verify), but waits for the KDC on another thread.
@@ -110,5 +115,16 @@ impl PasswordVerifier {
         let mut context = Context::new();
         context.accept(&keys, None, &token)?;
         Ok(context)
+    }
+}
+
+/// Anyone on the path can forge a referral, and so send `ann` to a realm where he has that name.
+fn check_default_realm(principal: &str) -> Result<()> {
+    let own = default_realm()?;
+    match principal.split_once('@') {
+        Some((_, realm)) if realm == own => Ok(()),
+        _ => Err(Error::bad_credentials(format!(
+            "the ticket is of {principal:?}, who is not in the default realm {own}"
+        ))),
     }
 }

@@ -1,9 +1,12 @@
 //! Checking a typed password against the KDC.
 
+use std::net::UdpSocket;
+
 use saslkit::ErrorKind::{BadCredentials, Temporary};
 use saslkit::gssapi::{Keytab, PasswordVerifier};
 use saslkit_test_support::peers::{ANN, Run, program};
 
+use crate::spnego::tagged;
 use crate::support::*;
 
 fn verifier() -> PasswordVerifier {
@@ -121,5 +124,53 @@ fn a_realm_with_no_kdc_gives_no_verdict() {
     in_realm(|_| {
         let error = verifier().verify("ann@NOWHERE.TEST", &"secret".into());
         assert_eq!(error.unwrap_err().kind(), Temporary);
+    });
+}
+
+/// Starts a KDC that sends every client on to OTHER.ORG (RFC 6806 section 7), and gives its port.
+fn referring_kdc() -> u16 {
+    const WRONG_REALM: u8 = 68;
+    let number = |field, value| tagged(field, &tagged(0x02, &[value]));
+    let text = |field, text: &str| tagged(field, &tagged(0x1b, text.as_bytes()));
+    let name = |field, name| {
+        let parts = tagged(0xa1, &text(0x30, name));
+        tagged(field, &tagged(0x30, &[number(0xa0, 1), parts].concat()))
+    };
+    let fields = [
+        number(0xa0, 5),
+        number(0xa1, 30),
+        tagged(0xa4, &tagged(0x18, b"20200101000000Z")),
+        number(0xa5, 0),
+        number(0xa6, WRONG_REALM),
+        text(0xa7, "OTHER.ORG"),
+        name(0xa8, "ann"),
+        text(0xa9, "FRONT.TEST"),
+        name(0xaa, "krbtgt"),
+    ];
+    let error = tagged(0x7e, &tagged(0x30, &fields.concat()));
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let port = socket.local_addr().unwrap().port();
+    std::thread::spawn(move || {
+        while let Ok((_, client)) = socket.recv_from(&mut [0; 4096]) {
+            socket.send_to(&error, client).unwrap();
+        }
+    });
+    port
+}
+
+#[test]
+fn a_name_with_no_realm_is_not_proved_by_its_namesake_in_another() {
+    in_realm(|_| {
+        let port = referring_kdc();
+        configure(&format!(
+            "[libdefaults]\ndefault_realm = FRONT.TEST\ncanonicalize = true\n\
+             udp_preference_limit = 4096\n\
+             [realms]\nFRONT.TEST = {{\nkdc = 127.0.0.1:{port}\n}}\n"
+        ));
+        let verify = |name| verifier().verify(name, &ANN.password.into());
+        assert_eq!(verify("ann@FRONT.TEST").unwrap(), "ann@OTHER.ORG");
+        let error = verify("ann").unwrap_err();
+        assert_eq!(error.kind(), BadCredentials);
+        assert_says(&error, &["ann@OTHER.ORG", "default realm"]);
     });
 }
