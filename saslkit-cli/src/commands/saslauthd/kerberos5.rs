@@ -80,6 +80,11 @@ impl Options {
         if value.is_empty() {
             return Err(line.error(format!("{key:?} has no value")));
         }
+        let is_one_word = !value.contains(|c: char| c.is_whitespace() || "#\"'".contains(c));
+        if !is_one_word && key != "krb5_keytab" {
+            let text = format!("{key:?} takes one word, with no quotes and no comment after it");
+            return Err(line.error(text));
+        }
         let name = key.strip_prefix("krb5_").unwrap_or_default();
         match (name, name.strip_suffix("_instance")) {
             ("keytab", _) => self.keytab = Some(value.into()),

@@ -99,6 +99,12 @@ fn a_kdc_that_lacks_the_hosts_key_lets_nobody_in() {
 }
 
 #[test]
+fn a_comment_after_a_value_stops_the_start() {
+    let site = Site::new("krb5_smtp_instance: mail # for phones\n");
+    run(site.our_daemon(), "").fails(3, "takes one word");
+}
+
+#[test]
 fn a_mistyped_option_stops_the_start() {
     let site = Site::new("ldap_timeout: 5\nkrb5_smtp_instanse: mail\n");
     run(site.our_daemon(), "").fails(3, "no option \"krb5_smtp_instanse\"");
