@@ -28,7 +28,7 @@ const MAX_LEN: usize = 8000;
 /// let users = saslkit::store::Authdaemond::new("/run/courier/authdaemon/socket");
 /// ```
 ///
-/// Needs the feature `saslauthd`.
+/// Needs the feature `saslauthd`, and Unix.
 #[derive(Clone, Debug)]
 #[doc(alias("Courier", "authlib"))]
 pub struct Authdaemond {

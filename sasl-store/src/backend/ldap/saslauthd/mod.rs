@@ -26,7 +26,7 @@ use crate::store::attempt::{Attempt, Verdict};
 use crate::store::profile::Profile;
 
 /// Checks passwords in an LDAP directory as a `saslauthd.conf` says, with no saslauthd running. It
-/// needs saslkit's feature `saslauthd-ldap`, and serves PLAIN and LOGIN only.
+/// serves PLAIN and LOGIN only.
 ///
 /// ```no_run
 /// # mod saslkit { pub use sasl_core::*; pub use sasl_store as store; }
