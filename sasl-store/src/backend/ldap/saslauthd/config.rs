@@ -174,7 +174,8 @@ impl Method {
     fn sasl_bind(keys: &mut Keys, filter: Option<Setting>) -> Result<Self> {
         if let Some(filter) = filter {
             let text = "ldap_filter has no effect with ldap_use_sasl";
-            if filter.value().matches('(').count() > 1 || !filter.value().contains('%') {
+            let has_name = filter.value().contains("%u") || filter.value().contains("%U");
+            if filter.value().matches('(').count() > 1 || !has_name {
                 return Err(filter.error(format!(
                     "{text}; remove it, or make it the ldap_group_filter and set \
                      ldap_group_match_method: filter"

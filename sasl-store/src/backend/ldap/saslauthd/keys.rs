@@ -67,8 +67,16 @@ impl Keys {
         Ok(this)
     }
 
+    /// A setting whose value is free text, in which a `#` is a character like any other.
     pub(super) fn take(&mut self, key: &str) -> Option<Setting> {
-        self.settings.remove(key)
+        let setting = self.settings.remove(key)?;
+        let mut later_words = setting.value().split_whitespace().skip(1);
+        // A warning would tell something of the password.
+        if key != "ldap_password" && later_words.any(|word| word.starts_with('#')) {
+            let text = "the # is part of the value; a comment must have a line of its own";
+            self.warn(&setting, Kind::BadValue, text);
+        }
+        Some(setting)
     }
 
     pub(super) fn text(&mut self, key: &str) -> Option<String> {
@@ -77,7 +85,7 @@ impl Keys {
 
     /// A setting whose value is one word, which a comment may follow.
     pub(super) fn word(&mut self, key: &str) -> Option<Setting> {
-        let mut setting = self.take(key)?;
+        let mut setting = self.settings.remove(key)?;
         setting.drop_comment();
         Some(setting)
     }
@@ -116,7 +124,7 @@ impl Keys {
     /// Takes keys that the other settings leave nothing to do.
     pub(super) fn unused(&mut self, keys: &[&str], when: &str) {
         for key in keys {
-            if let Some(setting) = self.take(key) {
+            if let Some(setting) = self.settings.remove(*key) {
                 let text = format!("{} has no effect {when}", setting.key());
                 self.warn(&setting, Kind::Unused, text);
             }

@@ -79,8 +79,14 @@ impl Connected {
         };
         let client = security.client(&self.host, password_mechanisms());
         let client = client.user(id).password(password).build()?;
-        let result = self.ldap.rebind_async(&client).await;
-        self.is_bound(result)
+        match self.ldap.rebind_async(&client).await {
+            // So OpenLDAP answers for a name that has no entry, which must not stand out.
+            Err(error) if has_code(&error, &[ResultCode::OTHER]) => {
+                tracing::info!(target: "saslkit::store", %error, "the SASL bind failed");
+                Ok(false)
+            }
+            result => self.is_bound(result),
+        }
     }
 
     /// Whom the last bind has proved. A server that names no DN may say `u:NAME`.
