@@ -11,6 +11,8 @@ mod init_script;
 #[cfg(all(feature = "peers", feature = "gssapi"))]
 mod kerberos5;
 #[cfg(feature = "peers")]
+mod ldap;
+#[cfg(feature = "peers")]
 mod mail_servers;
 mod monitoring;
 #[cfg(feature = "peers")]
