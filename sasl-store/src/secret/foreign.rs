@@ -11,14 +11,20 @@ use crate::error::invalid;
 
 /// What Solaris and the BSDs put in place of a hash, or before it.
 const LOCKS: [&str; 3] = ["*LK*", "*NP*", "*LOCKED*"];
-/// How Django's hashes start.
-const DJANGO: [&str; 6] = [
+/// What crypt(3) returns when it fails, which careless programs store.
+const CRYPT_FAILURES: [&str; 2] = ["*0", "*1"];
+/// How Django's and Werkzeug's hashes start.
+const PYTHON_HASHES: [&str; 10] = [
     "argon2$argon2",
     "bcrypt$$2",
     "bcrypt_sha256$",
+    "md5$",
+    "pbkdf2:sha",
     "pbkdf2_sha1$",
     "pbkdf2_sha256$",
     "scrypt$",
+    "scrypt:32768:",
+    "sha1$",
 ];
 
 impl Secrets {
@@ -61,12 +67,16 @@ pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
     let locked = unlocked.len() < text.trim().len();
     // PostgreSQL's and MySQL's own old hashes.
     let is_hex = |mark, len| {
-        let digits = text.strip_prefix(mark).filter(|digits| digits.len() == len);
+        let digits = text
+            .trim()
+            .strip_prefix(mark)
+            .filter(|digits| digits.len() == len);
         digits.is_some_and(|digits| digits.bytes().all(|b| b.is_ascii_hexdigit()))
     };
     if (locked && (is_marked(unlocked) || is_des_crypt(unlocked)))
         || is_lock(unlocked)
         || LOCKS.iter().any(|lock| text.starts_with(lock))
+        || CRYPT_FAILURES.contains(&text.trim())
         || is_hex("md5", 32)
         || is_hex("*", 40)
     {
@@ -107,7 +117,7 @@ fn after_crypt_scheme(text: &str) -> Option<&str> {
     kind.eq_ignore_ascii_case("CRYPT").then_some(rest)
 }
 
-/// Whether the text starts with `{SCHEME}`, `$id$` or `SCRAM-…$`, or as Django's hashes do.
+/// Whether the text starts with `{SCHEME}`, `$id$` or `SCRAM-…$`, or as one of [`PYTHON_HASHES`].
 fn is_marked(text: &str) -> bool {
     let is_name = |name: &str| {
         let allowed = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
@@ -118,7 +128,7 @@ fn is_marked(text: &str) -> bool {
     between('{', '}').or(between('$', '$')).is_some_and(is_name)
         || scheme.is_some_and(|name| name.starts_with("SCRAM-") || Scheme::named(name).is_some())
         || text.starts_with("$md5,rounds=")
-        || DJANGO.iter().any(|start| text.starts_with(start))
+        || PYTHON_HASHES.iter().any(|start| text.starts_with(start))
 }
 
 /// The warning names no user, as it would tell something of that user's password.

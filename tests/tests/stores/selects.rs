@@ -190,3 +190,25 @@ fn an_endless_select_is_stopped() {
         UNAVAILABLE
     );
 }
+
+#[test]
+fn a_hash_or_a_failure_mark_in_a_column_is_not_the_password() {
+    let folder = Folder::new();
+    let url = sqlite_url(&folder);
+    for (value, passes) in [
+        ("*0", false),
+        ("*1", false),
+        ("md5$salt$0123456789abcdef0123456789abcdef", false),
+        ("sha1$salt$0123456789abcdef0123456789abcdef01234567", false),
+        ("pbkdf2:sha256:600000$salt$0123456789abcdef", false),
+        ("scrypt:32768:8:1$salt$0123456789abcdef", false),
+        ("md50123456789abcdef0123456789abcdef   ", false),
+        ("*0pen sesame", true),
+        ("scrypt:sesame", true),
+    ] {
+        let select = format!("SELECT '{value}' AS password WHERE '%u' = 'ann'");
+        let server = server(open(&url, &select));
+        let expected = if passes { granted("ann") } else { REFUSED };
+        assert_eq!(login(&server, "PLAIN", "ann", value), expected, "{value}");
+    }
+}
