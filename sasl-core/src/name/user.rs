@@ -104,6 +104,11 @@ impl User {
         }
     }
 
+    pub(crate) fn with_realm_in_name(mut self) -> Self {
+        self.name_len = self.qualified.len();
+        self
+    }
+
     pub(crate) fn with_source(mut self, source: NameSource) -> Self {
         self.source = Uncompared(source);
         self

@@ -12,6 +12,9 @@ use crate::query::context::LoginContext;
 /// It is asked under every mechanism: for the user, for the account that has the name of an
 /// external identity, and for an account that the user is allowed to act as. Answer `false` for an
 /// account that you don't know, as a KDC or a token's issuer may know it.
+///
+/// If a name from a ticket, a token or a certificate would mean another account when typed, as `Ann`
+/// does on a server that folds case, that account is asked about too.
 #[derive(Debug)]
 pub struct IsLocked {
     pub(crate) user: User,

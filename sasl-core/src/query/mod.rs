@@ -12,7 +12,7 @@ pub(crate) mod callback;
 mod client;
 pub(crate) mod context;
 pub(crate) mod gate;
-mod server;
+pub(crate) mod server;
 
 use self::callback::Query;
 pub use self::client::{Authzid, ChooseRealm, Password, UserName};

@@ -19,6 +19,9 @@ pub struct VerifyPassword {
     pub(crate) context: LoginContext,
 }
 
+/// Attached to a login whose user's name must keep the server's own realm.
+pub(crate) struct KeepRealm;
+
 impl VerifyPassword {
     /// Who claims the password.
     pub fn user(&self) -> &User {
@@ -29,6 +32,20 @@ impl VerifyPassword {
     /// [`user`](Self::user), but a back end that has its own rules for realms may keep them apart.
     pub fn is_realm_typed(&self) -> bool {
         self.is_realm_typed
+    }
+
+    /// Says, before a yes, that the password is right for `ann@realm` as another account than
+    /// `ann`. The user's name then keeps its realm, although that is the server's own.
+    pub fn keep_realm(&self) {
+        if self.user.name() != self.user.qualified_name() {
+            self.context.attach(KeepRealm);
+        }
+    }
+
+    /// Whether [`keep_realm`](Self::keep_realm) has set this login's user apart from
+    /// [`user`](Self::user). Whatever caches a yes must repeat that.
+    pub fn keeps_realm(&self) -> bool {
+        self.context.attached::<KeepRealm>().is_some()
     }
 
     /// The password as the client sent it. It is [valid](Secret::is_valid_password).

@@ -6,11 +6,13 @@ use crate::name::kind::{IdentityKind, NameSource};
 use crate::name::user::{self, User};
 use crate::query::context::LoginContext;
 use crate::query::gate::{Admission, Admit, Authorize, IsLocked, Refusal};
+use crate::query::server::KeepRealm;
 use crate::session::exchange::Exchange;
 
 /// Decides whether the login may succeed, and records whose rights it gets.
 pub(super) async fn pass(exchange: &mut Exchange) -> Result<()> {
     exchange.check_policy()?;
+    keep_realm_if_asked(exchange).await?;
     let user = exchange.properties.0.user.as_ref();
     let identity = match (user, exchange.info().has(Feature::Anonymous)) {
         (None, false) => return Err(Error::misuse("the mechanism identified no user")),
@@ -39,20 +41,45 @@ pub(super) async fn pass(exchange: &mut Exchange) -> Result<()> {
     Ok(())
 }
 
+async fn keep_realm_if_asked(exchange: &mut Exchange) -> Result<()> {
+    if exchange.context.attached::<KeepRealm>().is_some()
+        && let Some(user) = exchange.properties.0.user.clone()
+    {
+        // The back end may ignore realms, so a lock on the short name holds too.
+        check_unlocked(exchange, &user).await?;
+        exchange.properties.0.user = Some(user.with_realm_in_name());
+    }
+    Ok(())
+}
+
 async fn check_unlocked(exchange: &Exchange, user: &User) -> Result<()> {
-    let locked = if user.kind() == IdentityKind::Account {
-        is_locked(exchange, user, exchange.context.clone()).await?
-    } else if let Ok(namesake) = exchange.exact_user(user.name()) {
-        // An operator who locks `ann` means her certificate too.
-        is_locked(exchange, &namesake, exchange.context.for_other_identity()).await?
-    } else {
-        false
-    };
+    let mut locked = user.kind() == IdentityKind::Account
+        && is_locked(exchange, user, exchange.context.clone()).await?;
+    for namesake in namesakes(exchange, user) {
+        let context = exchange.context.for_other_identity();
+        locked = locked || is_locked(exchange, &namesake, context).await?;
+    }
     if locked {
         let text = format!("{user:?} may not log in");
         return Err(Error::bad_credentials(text).with_cause(Refusal::Disabled));
     }
     Ok(())
+}
+
+/// The other accounts whose lock holds for this user.
+///
+/// An operator who locks `ann` means her certificate too. And stores keep names as they are typed,
+/// so a name that was vouched for in another spelling would otherwise miss its own lock.
+fn namesakes(exchange: &Exchange, user: &User) -> Vec<User> {
+    if user.source() == NameSource::Typed {
+        return Vec::new();
+    }
+    let name = user.qualified_name();
+    let as_typed = user::prepare(name).and_then(|name| exchange.typed_user(&name));
+    let accounts = [exchange.exact_user(name), as_typed].into_iter().flatten();
+    let mut others: Vec<User> = accounts.filter(|account| account != user).collect();
+    others.dedup();
+    others
 }
 
 async fn is_locked(exchange: &Exchange, user: &User, context: LoginContext) -> Result<bool> {

@@ -66,7 +66,8 @@ pub trait Store: Send + Sync + 'static {
     /// the look-up finds no usable secret.
     ///
     /// A server asks this once a ticket, a token or a certificate has proved a user, and refuses
-    /// one who is locked. It doesn't ask about a user whose secret this store has just given it.
+    /// one who is locked. It doesn't ask about a user whose secret this store has just given it, so
+    /// the look-up must find no secret for a locked user.
     fn is_locked(
         &self,
         user: &User,

@@ -14,6 +14,9 @@ use crate::store::{Store, WritableStore};
 /// bcrypt reads no further.
 const BCRYPT_LEN: usize = 72;
 
+/// Attached to a login whose user has a restriction that keys in another store would lack.
+pub(crate) struct Restricted;
+
 /// A store that writes SCRAM keys after a good PLAIN or LOGIN, for a user who lacks them or whose
 /// keys are of another password. This is Cyrus's `auto_transition`.
 ///
@@ -23,7 +26,7 @@ const BCRYPT_LEN: usize = 72;
 ///
 /// If another store checks the passwords, the keys learn of a change there only at the user's next
 /// PLAIN or LOGIN. Until then SCRAM takes the old password. When you remove a user there, remove
-/// the keys too.
+/// the keys too. A user whom a users file holds to some networks or to a date is not moved.
 ///
 /// bcrypt checks only the first 72 bytes of a password, and DES-crypt the first 8, so a longer one
 /// may have passed with a mistyped end and is not written. A store that only says yes or no is
@@ -65,7 +68,12 @@ impl<S: Store, T: Store + WritableStore> AutoTransition<S, T> {
     }
 
     async fn upgrade(&self, attempt: &Attempt<'_>, old: Option<Secrets>) -> Result<()> {
+        // The keys would serve `bob`, and the password is that of `bob@host`.
+        if attempt.query.keeps_realm() {
+            return Ok(());
+        }
         let kept = match &old {
+            None if attempt.context().attached::<Restricted>().is_some() => return Ok(()),
             None => Secrets::default(),
             // Another store may have vouched for a user whom the target has locked.
             Some(old) if old.is_locked() || old.verifiers().count() > 1 => return Ok(()),

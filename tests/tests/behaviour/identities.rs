@@ -238,3 +238,35 @@ fn a_password_outside_sasl_passes_the_same_gate() {
         assert_eq!(error.map(|error| *error.find_cause().unwrap()), refusal);
     }
 }
+
+#[test]
+fn a_lock_holds_for_a_vouched_name_that_would_be_typed_as_the_locked_one() {
+    let is_locked = |query: IsLocked| Ok(["ann", "jos\u{e9}"].contains(&query.user().name()));
+    for (folds_case, name, passes) in [
+        (false, "jose\u{301}", false),
+        (false, "ann ", false),
+        (false, "Ann", true),
+        (true, "Ann", false),
+        (true, "ann@here", false),
+        (true, "ann@THERE", true),
+        (true, "Bob", true),
+    ] {
+        let server = server().callback(is_locked);
+        let server = server.answer::<VerifyToken>(Verdict::accept(name));
+        let server = match folds_case {
+            true => server.fold_case(),
+            false => server,
+        };
+        let by_token = login(&server, &TLS, "OAUTHBEARER", &token("t"));
+        let by_certificate = login(&server, &TLS.with_external_identity(name), "EXTERNAL", "");
+        for login in [by_token, by_certificate] {
+            match login {
+                Ok(login) => assert_eq!((login.identity(), passes), (Some(name), true)),
+                Err(error) => assert_eq!(
+                    (error.find_cause(), passes),
+                    (Some(&Refusal::Disabled), false)
+                ),
+            }
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 use saslkit::Server;
 use saslkit::prelude::*;
-use saslkit::store::{self, AutoTransition, Chain, Scheme, Secrets, Sqlite};
+use saslkit::store::{self, AutoTransition, Chain, Scheme, Secrets, Sqlite, UsersFile};
 
 use crate::chain::Verifier;
 use crate::hashes::BCRYPT;
@@ -153,4 +153,21 @@ fn a_typo_that_des_crypt_cannot_see_is_not_stored() {
         granted("ann")
     );
     assert_eq!(secrets_of(&db, "ann"), Some(hash));
+}
+
+#[test]
+fn a_user_does_not_move_away_from_a_restriction() {
+    let folder = Folder::new();
+    let lines = "ann:{PLAIN}pw::::::allow_nets=192.0.2.0/24\n\
+                 bob:{PLAIN}pw:19000:0:99999:7::99000:\n\
+                 cy:{PLAIN}pw\n";
+    let file = UsersFile::open(folder.write("users", lines)).unwrap();
+    let chain = Chain::new().with(folder.sqlite()).with(file);
+    let server = server(AutoTransition::between(chain, folder.sqlite()));
+    let passes = |name, address| server.verify_password(&from(address), name, "pw").is_ok();
+    for name in ["ann", "bob", "cy"] {
+        assert!(passes(name, "192.0.2.1"), "{name}");
+    }
+    assert!(!passes("ann", "198.51.100.1"));
+    assert_eq!(names(&folder.sqlite()), ["cy@example.org"]);
 }

@@ -196,6 +196,30 @@ fn an_entry_with_no_realm_does_not_stand_in_for_a_bad_line() {
 }
 
 #[test]
+fn a_later_store_does_not_stand_in_for_a_name_that_cannot_be_read() {
+    let lines: [(&[u8], &str); 5] = [
+        (b"jos\xe9:*", "josé"),
+        (b"j\xf6rg\xe9\xe8@example.org:{PLAIN}pw", "jörgéè"),
+        (b"\xe8\xe2\xe0\xed:*", "иван"),
+        (b"\0\0bob:*", "bob"),
+        (b"bob\x1b:*", "bob"),
+    ];
+    for (line, name) in lines {
+        let (users, log) = open_leniently([b"ann:{PLAIN}pw\n", line].concat());
+        let later = memory([name, "jose", "rené"].map(|name| (name, Secrets::password("pw"))));
+        let server = server(
+            saslkit::store::Chain::new()
+                .with(users.unwrap())
+                .with(later),
+        );
+        assert_eq!(login(&server, "PLAIN", name, "pw"), REFUSED, "{log}");
+        for name in ["ann", "jose", "rené"] {
+            assert_eq!(login(&server, "PLAIN", name, "pw"), granted(name));
+        }
+    }
+}
+
+#[test]
 fn a_lenient_file_with_nothing_readable_is_an_error() {
     let (users, log) = open_leniently("# staff\nann:hunter2\nbob:hunter2\n");
     let error = users.unwrap_err();

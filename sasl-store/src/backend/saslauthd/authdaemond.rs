@@ -95,7 +95,7 @@ impl Store for Authdaemond {
             return Ok(self.convention.refusal);
         };
         let accepted = socket::ask("authdaemond", &self.socket, self.timeout, request, is_yes);
-        Ok(self.convention.verdict(accepted.await?))
+        Ok(self.convention.verdict(attempt, accepted.await?))
     }
 }
 

@@ -114,7 +114,7 @@ impl Store for Saslauthd {
             return Ok(self.convention.refusal);
         };
         let accepted = socket::ask("saslauthd", &self.socket, self.timeout, request, is_yes);
-        Ok(self.convention.verdict(accepted.await?))
+        Ok(self.convention.verdict(attempt, accepted.await?))
     }
 }
 
@@ -154,11 +154,14 @@ impl Convention {
         !self.realm_is_host.load(Ordering::Relaxed) || attempt.query.is_realm_typed()
     }
 
-    fn verdict(&self, is_accepted: bool) -> Verdict {
-        if is_accepted {
-            Verdict::Accepted
-        } else {
-            self.refusal
+    fn verdict(&self, attempt: &Attempt<'_>, is_accepted: bool) -> Verdict {
+        if !is_accepted {
+            return self.refusal;
         }
+        // This yes says nothing of `bob`, for whom the daemon is asked without the realm.
+        if self.realm_is_host.load(Ordering::Relaxed) && attempt.query.is_realm_typed() {
+            attempt.query.keep_realm();
+        }
+        Verdict::Accepted
     }
 }

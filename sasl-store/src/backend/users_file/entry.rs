@@ -55,13 +55,16 @@ impl Entry {
     }
 }
 
-/// The user whom a line that can't be parsed seems to be about.
-pub(super) fn likely_user(line: &str) -> Option<User> {
+/// The name that a line which can't be parsed seems to be about, without its control characters.
+pub(super) fn likely_name(line: &str) -> String {
     let name = match line.split_once(':') {
         Some((name, _)) if !name.contains('{') => name,
-        _ => line.split([' ', '\t', '{', ',', ';', '=']).next()?,
+        _ => line
+            .split([' ', '\t', '{', ',', ';', '='])
+            .next()
+            .unwrap_or_default(),
     };
-    User::new(name.trim_end(), None).ok()
+    name.replace(char::is_control, "").trim().to_owned()
 }
 
 /// The user of a line, the text of the secret, and the fields after it.

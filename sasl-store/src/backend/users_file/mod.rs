@@ -7,8 +7,8 @@ mod shadow;
 mod table;
 
 use std::borrow::Cow;
-use std::net::IpAddr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use sasl_core::{LoginContext, Result, Secret, User};
 
@@ -21,6 +21,7 @@ use crate::store::Store;
 use crate::store::fallback_decoy_key::site_key;
 use crate::store::followed_file::FollowedFile;
 use crate::store::profile::Profile;
+use crate::store::transition::Restricted;
 
 /// The largest users file, in bytes.
 pub(crate) const MAX_SIZE: u64 = 1 << 30;
@@ -85,12 +86,11 @@ impl UsersFile {
         self.file.reload()
     }
 
-    async fn find(&self, user: &User, client: Option<IpAddr>) -> Result<Option<Secrets>> {
-        let table = match self.follows_changes {
-            true => self.file.current().await?,
-            false => self.file.latest()?,
-        };
-        Ok(table.find(user, client))
+    async fn table(&self) -> Result<Arc<Table>> {
+        match self.follows_changes {
+            true => self.file.current().await,
+            false => self.file.latest(),
+        }
     }
 }
 
@@ -103,7 +103,7 @@ impl Store for UsersFile {
 
     /// With no address to judge by, a user who has `allow_nets` is locked.
     async fn lookup(&self, user: &User) -> Result<Option<Cow<'_, Secrets>>> {
-        Ok(self.find(user, None).await?.map(Cow::Owned))
+        Ok(self.table().await?.find(user, None).map(Cow::Owned))
     }
 
     async fn lookup_with_context(
@@ -112,7 +112,11 @@ impl Store for UsersFile {
         context: &LoginContext,
     ) -> Result<Option<Cow<'_, Secrets>>> {
         let client = context.connection().peer_addr().map(|peer| peer.ip());
-        Ok(self.find(user, client).await?.map(Cow::Owned))
+        let table = self.table().await?;
+        if table.is_restricted(user) {
+            context.attach(Restricted);
+        }
+        Ok(table.find(user, client).map(Cow::Owned))
     }
 }
 

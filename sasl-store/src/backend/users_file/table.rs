@@ -3,12 +3,12 @@
 use std::net::IpAddr;
 use std::path::Path;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use sasl_core::text::{Line, LineReader};
 use sasl_core::{Error, Result, User};
 
 use super::MAX_SIZE;
-use super::entry::{Entry, likely_user};
+use super::entry::{Entry, likely_name};
 use super::restrictions::Restrictions;
 use crate::names;
 use crate::secret::Secrets;
@@ -27,6 +27,8 @@ pub(super) enum BadLines {
 #[derive(Default)]
 pub(super) struct Table {
     accounts: HashMap<Box<str>, Account>,
+    /// The [`outline`] of each name that could not be read.
+    unreadable: HashSet<String>,
 }
 
 #[derive(Default)]
@@ -68,6 +70,9 @@ impl Table {
 
     /// A user's secrets, which are none while a restriction holds.
     pub(super) fn find(&self, user: &User, client: Option<IpAddr>) -> Option<Secrets> {
+        if self.may_have_unreadable_line(user) {
+            return Some(Secrets::default());
+        }
         let account = names::find(&self.accounts, user)?;
         let restrictions = account.restrictions.as_ref();
         if let Some(reason) = restrictions.and_then(|r| r.refusal(client)) {
@@ -75,6 +80,22 @@ impl Table {
             return Some(Secrets::default());
         }
         Some(account.secrets.clone())
+    }
+
+    pub(super) fn is_restricted(&self, user: &User) -> bool {
+        names::find(&self.accounts, user).is_some_and(|account| account.restrictions.is_some())
+    }
+
+    /// A readable line under the same name comes first, or one bad line could lock everyone whose
+    /// name is in another alphabet.
+    fn may_have_unreadable_line(&self, user: &User) -> bool {
+        let names = [user.qualified_name()]
+            .into_iter()
+            .chain(names::unqualified(user));
+        !self.unreadable.is_empty()
+            && names
+                .take_while(|&name| !self.accounts.contains_key(name))
+                .any(|name| self.unreadable.contains(&outline(name)))
     }
 
     fn add(&mut self, line: &Line<'_>, warnings: &mut Warnings) -> Result<()> {
@@ -99,13 +120,31 @@ impl Table {
     /// Leaving the user out would let a ticket, an entry with no realm or a later store stand in.
     /// The result doesn't name the user, since a broken line may start with a password.
     fn lock_user_of(&mut self, line: &Line<'_>) -> &'static str {
-        let Some(user) = likely_user(line.text()) else {
-            return "the line is skipped";
-        };
-        let name = user.qualified_name().into();
-        self.accounts.insert(name, Account::default());
-        "the user of this line is locked out"
+        let name = likely_name(line.text());
+        if let Ok(user) = User::new(&name, None) {
+            let name = user.qualified_name().into();
+            self.accounts.insert(name, Account::default());
+            "the user of this line is locked out"
+        } else if !name.is_ascii() {
+            self.unreadable.insert(outline(&name));
+            "whoever this line may be about is locked out"
+        } else {
+            "the line is skipped"
+        }
     }
+}
+
+/// What is left of a name in any code page: its ASCII, and a mark for each run of anything else.
+fn outline(name: &str) -> String {
+    let mut outline = String::new();
+    for c in name.chars() {
+        if c.is_ascii() {
+            outline.push(c);
+        } else if !outline.ends_with(char::REPLACEMENT_CHARACTER) {
+            outline.push(char::REPLACEMENT_CHARACTER);
+        }
+    }
+    outline
 }
 
 /// Warnings are kept until the end, so that a file which is refused gives just its error.

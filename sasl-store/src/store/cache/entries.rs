@@ -34,6 +34,8 @@ struct Yes {
     password: Digest,
     /// What the look-up found for the user.
     secrets: Digest,
+    /// Whether the back end took the name with its realm for an account of its own.
+    keeps_realm: bool,
     /// Each service and client for which the back end was asked, and when, the oldest first.
     origins: Vec<(Digest, Instant)>,
 }
@@ -68,14 +70,20 @@ impl Entries {
         self.tables().matches.insert(digest, ());
     }
 
-    /// If a yes to this attempt still holds, the digest of the user's secrets at that time.
-    pub(super) fn find_yes(&self, attempt: &Attempt<'_>, lifetime: Duration) -> Option<Digest> {
+    /// If a yes to this attempt still holds, the digest of the user's secrets at that time, and
+    /// whether the user's name kept its realm.
+    pub(super) fn find_yes(
+        &self,
+        attempt: &Attempt<'_>,
+        lifetime: Duration,
+    ) -> Option<(Digest, bool)> {
         let user = self.user_digest(attempt.user());
         let (password, origin) = (self.password_digest(attempt), self.origin_digest(attempt));
         let mut tables = self.tables();
         let yes = tables.yeses.get(&user)?;
         let (_, asked) = yes.origins.iter().find(|(known, _)| *known == origin)?;
-        (yes.password == password && asked.elapsed() < lifetime).then_some(yes.secrets)
+        (yes.password == password && asked.elapsed() < lifetime)
+            .then_some((yes.secrets, yes.keeps_realm))
     }
 
     pub(super) fn add_yes(&self, attempt: &Attempt<'_>, secrets: Digest, asked: Instant) {
@@ -83,7 +91,10 @@ impl Entries {
         let (password, origin) = (self.password_digest(attempt), self.origin_digest(attempt));
         let mut tables = self.tables();
         let earlier = tables.yeses.remove(&user);
-        let earlier = earlier.filter(|yes| yes.password == password && yes.secrets == secrets);
+        let keeps_realm = attempt.query.keeps_realm();
+        let earlier = earlier.filter(|yes| {
+            yes.password == password && yes.secrets == secrets && yes.keeps_realm == keeps_realm
+        });
         let mut origins = earlier.map(|yes| yes.origins).unwrap_or_default();
         origins.retain(|(known, _)| *known != origin);
         if origins.len() == MAX_ORIGINS {
@@ -93,6 +104,7 @@ impl Entries {
         let yes = Yes {
             password,
             secrets,
+            keeps_realm,
             origins,
         };
         tables.yeses.insert(user, yes);

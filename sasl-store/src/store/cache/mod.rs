@@ -106,9 +106,12 @@ impl<S: Store> Store for PasswordCache<S> {
 
     async fn verify(&self, attempt: &Attempt<'_>) -> Result<Verdict> {
         let entries = &*self.entries;
-        if let Some(then) = entries.find_yes(attempt, self.lifetime)
+        if let Some((then, keeps_realm)) = entries.find_yes(attempt, self.lifetime)
             && then == entries.digest_of(self.secrets_of(attempt).await?.as_deref())
         {
+            if keeps_realm {
+                attempt.query.keep_realm();
+            }
             return Ok(Verdict::Accepted);
         }
         let asked = Instant::now();
