@@ -24,7 +24,7 @@ impl Store for PluginStore {
         _: &User,
         context: &LoginContext,
     ) -> Result<Option<Cow<'_, Secrets>>> {
-        Ok(Login::of(context)?.1.plugin_secrets().map(Cow::Owned))
+        Ok(Login::of(context)?.0.plugin_secrets().map(Cow::Owned))
     }
 
     /// A plug-in keeps someone out by failing the look-up.

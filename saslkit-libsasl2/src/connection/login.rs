@@ -13,10 +13,10 @@
 
 use std::ffi::{CStr, CString};
 use std::net::{Ipv4Addr, SocketAddr};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use saslkit::query::{Admit, Canonicalize};
-use saslkit::store::{Secrets, StoredSecret};
+use saslkit::store::Secrets;
 use saslkit::{Admission, Connection, Error, ErrorKind, Limits, LoginContext, Server};
 
 use crate::abi::role::{AUTHCID, AUTHZID, VERIFIED_ELSEWHERE};
@@ -24,6 +24,7 @@ use crate::abi::{id, security};
 use crate::backend::Backend;
 use crate::code::{Code, Result};
 use crate::connection::{Conn, names};
+use crate::lock;
 use crate::mechanisms::Kind;
 use crate::props::{PASSWORD, SCRAM_KEYS};
 
@@ -61,6 +62,8 @@ pub(crate) struct Login {
     backend: Arc<Backend>,
     /// The canonical authzid, once one other than the authcid has been named.
     authzid: OnceLock<CString>,
+    /// What the plug-ins gave for the authcid. No later look-up can add to it.
+    secrets: Mutex<Option<Secrets>>,
 }
 
 impl Login {
@@ -89,6 +92,7 @@ impl Login {
             way,
             backend,
             authzid: OnceLock::new(),
+            secrets: Mutex::default(),
         };
         Ok((server, connection.with_value(login)))
     }
@@ -238,46 +242,19 @@ impl Login {
             name = conn.ask_directory(&self.backend.stores, name, roles)?;
         }
         let is_known = self.backend.look_up(conn, &name, roles)?;
-        let has_secret = roles & AUTHCID != 0 && !self.way.secrets().is_empty();
-        match is_known {
-            Some(false) if has_secret => conn.erase_secrets(),
-            Some(false) if roles & VERIFIED_ELSEWHERE == 0 && !self.backend.has_stores => {
-                return Err(Code::NOUSER);
-            }
-            _ => {}
+        if roles & AUTHCID != 0 && !self.way.secrets().is_empty() {
+            // An unknown user goes on, to fail as a wrong password does.
+            *lock(&self.secrets) = conn.plugin_secrets().filter(|_| is_known == Some(true));
+        } else if is_known == Some(false)
+            && roles & VERIFIED_ELSEWHERE == 0
+            && !self.backend.has_stores
+        {
+            return Err(Code::NOUSER);
         }
         Ok(name)
     }
-}
 
-impl Conn {
-    /// What the application's plug-ins have found for the authcid.
     pub(crate) fn plugin_secrets(&self) -> Option<Secrets> {
-        if let Some(password) = self.props.values(PASSWORD).into_iter().next() {
-            return Some(Secrets::password(password));
-        }
-        let values = self.props.values(SCRAM_KEYS);
-        let texts = values
-            .iter()
-            .filter_map(|it| str::from_utf8(it.expose()).ok());
-        let keys = texts.filter_map(|text| text.parse().ok());
-        let keys: Secrets = keys
-            .filter(|it| matches!(it, StoredSecret::Scram(_)))
-            .collect();
-        (!keys.is_empty()).then_some(keys)
-    }
-
-    /// Asks the application's own check, if it has one. Its "no" leaves the password to the stores.
-    pub(crate) fn accepts_password(&self, password: &saslkit::Secret) -> bool {
-        if self.callbacks.find(id::CHECKPASS).is_none() {
-            return false;
-        }
-        let user = self.state().names.authcid.get().map(CStr::to_owned);
-        user.and_then(|user| self.call_checkpass(&user, password)) == Some(Ok(()))
-    }
-
-    pub(super) fn erase_secrets(&self) {
-        self.props.erase(PASSWORD);
-        self.props.erase(SCRAM_KEYS);
+        lock(&self.secrets).clone()
     }
 }

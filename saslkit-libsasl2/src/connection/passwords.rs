@@ -2,18 +2,18 @@
 
 use std::ffi::CStr;
 
-use saslkit::store::{Scheme, Secrets, Store, WritableStore};
+use saslkit::store::{Scheme, Secrets, Store, StoredSecret, WritableStore};
 use saslkit::task::run_blocking;
 use saslkit::{Connection, Limits, PlaintextPolicy, Policy, Secret, User};
 
-use crate::abi::{role, setpass};
+use crate::abi::{id, role, setpass};
 use crate::backend::{Backend, apop};
 use crate::code::{Code, Result};
 use crate::connection::Conn;
 use crate::connection::login::{Login, Way};
 use crate::library::Side;
 use crate::log::Level;
-use crate::props::{PASSWORD, Props};
+use crate::props::{PASSWORD, Props, SCRAM_KEYS};
 
 /// The property that holds a new password.
 const NEW_PASSWORD: &CStr = c"userPassword";
@@ -210,5 +210,38 @@ impl Conn {
             return Err(Code::FAIL);
         }
         Ok(Code::OK)
+    }
+}
+
+/// What the application knows of passwords.
+impl Conn {
+    /// The secrets among the properties.
+    pub(super) fn plugin_secrets(&self) -> Option<Secrets> {
+        if let Some(password) = self.props.values(PASSWORD).into_iter().next() {
+            return Some(Secrets::password(password));
+        }
+        let values = self.props.values(SCRAM_KEYS);
+        let texts = values
+            .iter()
+            .filter_map(|it| str::from_utf8(it.expose()).ok());
+        let keys = texts.filter_map(|text| text.parse().ok());
+        let keys: Secrets = keys
+            .filter(|it| matches!(it, StoredSecret::Scram(_)))
+            .collect();
+        (!keys.is_empty()).then_some(keys)
+    }
+
+    /// Asks the application's own check, if it has one. Its "no" leaves the password to the stores.
+    pub(crate) fn accepts_password(&self, password: &Secret) -> bool {
+        if self.callbacks.find(id::CHECKPASS).is_none() {
+            return false;
+        }
+        let user = self.state().names.authcid.get().map(CStr::to_owned);
+        user.and_then(|user| self.call_checkpass(&user, password)) == Some(Ok(()))
+    }
+
+    pub(super) fn erase_secrets(&self) {
+        self.props.erase(PASSWORD);
+        self.props.erase(SCRAM_KEYS);
     }
 }

@@ -62,11 +62,12 @@ unsafe extern "C" fn sasl_client_start(
             if replies.is_empty() {
                 put(&mut chosen, Address::of(conn.client_choose(&offer)?.c_name));
             }
-            match output.0 {
-                // The protocol has no room for an initial response.
-                None => Ok(Code::CONTINUE),
-                Some(_) => give(conn, conn.client_start(replies)?, prompts, output),
+            // The protocol has no room for an initial response.
+            if output.0.is_none() {
+                return Ok(Code::CONTINUE);
             }
+            output.require_both()?;
+            give(conn, conn.client_start(replies)?, prompts, output)
         })
     }
 }

@@ -36,6 +36,7 @@ static const struct user {
      ":wfPLwcE6nTWhTAmQ7tl2KeoiWGPlZqQxSrmfPwDl2dU=",
      SASL_OK},
     {"anonymous", "", "", SASL_OK},
+    {"careless", "*userPassword", "pencil", SASL_OK},
     {"off", "*userPassword", "pencil", SASL_DISABLED},
     {"down", "*userPassword", "pencil", SASL_UNAVAIL},
 };
@@ -56,7 +57,9 @@ static int look_up(void *context, sasl_server_params_t *params, unsigned flags, 
     EACH(i, users) {
         if (strlen(users[i].name) != length || memcmp(users[i].name, name, length)) continue;
         fill(params, flags & SASL_AUXPROP_AUTHZID ? "mail" : "*mail", users[i].name);
-        if (!(flags & SASL_AUXPROP_AUTHZID)) fill(params, users[i].property, users[i].secret);
+        /* For one user it fills in the authcid's password even when asked about the authzid. */
+        if (!(flags & SASL_AUXPROP_AUTHZID) || !strcmp(name, "careless"))
+            fill(params, users[i].property, users[i].secret);
         return users[i].result;
     }
     return SASL_NOUSER;

@@ -132,6 +132,7 @@ int main(void) {
     start_library();
     run_offers();
     run_logins();
+    run_credentials();
     run_calls();
     return 0;
 }

@@ -6,4 +6,5 @@ void sequence(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void fact(const char *name, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 void run_logins(void);
+void run_credentials(void);
 void run_calls(void);

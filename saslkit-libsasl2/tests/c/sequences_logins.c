@@ -62,6 +62,7 @@ static const struct {
     {"wrong password", {.name = "ann", .password = "pen", ALLOW}},
     {"another's password", {.name = "ann", .password = "skeleton-key", .authzid = "boss", ALLOW}},
     {"unknown user", {.name = "nobody", .password = "pencil"}},
+    {"unknown user, authzid's password", {.name = "nobody", .password = "pencil", .authzid = "careless", ALLOW}},
     {"disabled user", {.name = "off", .password = "pencil"}},
     {"store is down", {.name = "down", .password = "pencil"}},
     {"only keys", {.name = "kay", .password = "pencil"}},

@@ -3,9 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use saslkit_test_support::peers::{
-    ADMIN, ANN, CyrusImap, Postfix, Run, Slapd, ZOE, cyrus_imap, postfix, program, slapd,
-};
+use saslkit_test_support::peers::{ADMIN, ANN, Postfix, Run, Slapd, ZOE, postfix, program, slapd};
 
 use crate::scenarios::{self, reload_postfix};
 use crate::support::{KERBEROS, Ours, WITH_PASSWORD, assert_contains, wait_for};
@@ -48,10 +46,7 @@ fn ldapwhoami_explains_a_missing_ticket_and_takes_a_prompted_password() {
 #[test]
 fn imtest() {
     let ours = Ours::new();
-    let server = CyrusImap::start_with(&cyrus_imap::Options {
-        config: scenarios::CYRUS_IMAP.into(),
-        env: ours.kerberos_env(),
-    });
+    let server = scenarios::start_cyrus_imap(&ours, ours.kerberos_env());
     scenarios::cyrus_imap(&server, &|| {
         ours.command(program("imtest", "cyrus-clients"))
     });
@@ -61,10 +56,7 @@ fn imtest() {
 #[test]
 fn mbsync() {
     let ours = Ours::new();
-    let server = CyrusImap::start_with(&cyrus_imap::Options {
-        config: scenarios::CYRUS_IMAP.into(),
-        env: ours.kerberos_env(),
-    });
+    let server = scenarios::start_cyrus_imap(&ours, ours.kerberos_env());
     let list = |mechanism: &str, user: &str, password: &str| {
         let config = format!(
             "IMAPStore far\nHost localhost\nPort {}\nUser {user}\nPass {password}\n\

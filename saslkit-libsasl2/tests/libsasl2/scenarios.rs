@@ -2,13 +2,17 @@
 
 use std::fs;
 use std::process::Command;
+use std::sync::LazyLock;
 
 use saslkit_test_support::peers::slapd::SUFFIX;
 use saslkit_test_support::peers::{
-    ADMIN, ANN, CyrusImap, Env, Output, Postfix, Run, Slapd, program, slapd,
+    ADMIN, ANN, CyrusImap, Env, Output, Postfix, Run, Slapd, cyrus_imap, program, slapd,
 };
+use saslkit_test_support::pki::Ca;
 
-use crate::support::{KERBEROS, LAYERS, WITH_PASSWORD, assert_contains, assert_lines, wait_for};
+use crate::support::{
+    KERBEROS, LAYERS, Ours, WITH_PASSWORD, assert_contains, assert_lines, wait_for,
+};
 
 const WITH_AUTHZID: [&str; 5] = [
     "PLAIN",
@@ -19,8 +23,17 @@ const WITH_AUTHZID: [&str; 5] = [
 ];
 const LARGE: usize = 300_000;
 
-pub(crate) const CYRUS_IMAP: &str =
-    "allowplaintext: yes\nadmins: admin\nallowanonymouslogin: yes\n";
+/// Signs the certificates that Cyrus IMAP accepts from clients.
+static CLIENTS_CA: LazyLock<Ca> = LazyLock::new(Ca::new);
+
+pub(crate) fn start_cyrus_imap(ours: &Ours, env: Env) -> CyrusImap {
+    let ca = ours.write("clients.pem", fs::read(CLIENTS_CA.file()).unwrap());
+    let config = format!(
+        "allowplaintext: yes\nadmins: admin\nallowanonymouslogin: yes\ntls_client_ca_file: {}\n",
+        ca.display()
+    );
+    CyrusImap::start_with(&cyrus_imap::Options { config, env })
+}
 
 /// An entry that takes several frames.
 pub(crate) fn large_entry() -> String {
@@ -235,6 +248,22 @@ pub(crate) fn cyrus_imap(server: &CyrusImap, imtest: &dyn Fn() -> Command) {
         output
     };
     log_in(&["-m", "ANONYMOUS"]);
+    let certificate = CLIENTS_CA.client(&[("CN", "ann")]);
+    let both = [certificate.file(), certificate.key_file()].map(|it| fs::read(it).unwrap());
+    let file = certificate.file().with_extension("both");
+    fs::write(&file, both.concat()).unwrap();
+    let external = [
+        "-m",
+        "EXTERNAL",
+        "-t",
+        file.to_str().unwrap(),
+        "-a",
+        ANN.name,
+        "-u",
+        ADMIN.name,
+    ];
+    log_in(&external[..6]);
+    assert!(!mail_login(imtest(), server.port, &external).0);
     for mechanism in WITH_AUTHZID {
         log_in(&[
             "-m",

@@ -15,9 +15,10 @@ static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
         "sequences.c",
         "sequences_logins.c",
         "sequences_calls.c",
+        "sequences_credentials.c",
         "application.c",
     ];
-    compile("sequences", &sources, &["-lsasl2"])
+    compile("sequences", &sources, &["-lsasl2", "-lgssapi_krb5"])
 });
 
 /// What a library that printed no such line is taken to have said.

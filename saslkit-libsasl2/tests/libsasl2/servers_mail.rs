@@ -6,7 +6,7 @@ use std::net::TcpStream;
 use std::process::Command;
 
 use saslkit_test_support::peers::{
-    ANN, CyrusImap, Daemon, Exim, PEER_ACCOUNT, Postfix, Run, cyrus_imap, exim, postfix, program,
+    ANN, Daemon, Exim, PEER_ACCOUNT, Postfix, Run, exim, postfix, program,
 };
 
 use crate::scenarios::{self, mail_login, mail_passwords, reload_postfix};
@@ -104,10 +104,7 @@ fn exim() {
 #[test]
 fn cyrus_imap() {
     let ours = Ours::new();
-    let server = CyrusImap::start_with(&cyrus_imap::Options {
-        config: scenarios::CYRUS_IMAP.into(),
-        env: ours.env(),
-    });
+    let server = scenarios::start_cyrus_imap(&ours, ours.env());
     let imtest = || on_cyrus(&ours, "imtest", "cyrus-clients");
     scenarios::cyrus_imap(&server, &imtest);
 
