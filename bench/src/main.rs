@@ -33,6 +33,7 @@ runs too, but what is timed is all inside one function:
       target/release/saslkit-bench profile plain 1000
 
 `serve`, `cache` and `daemon` build the saslkit program, unless SASLKIT_PROGRAM names one.
+`libsasl2` builds the C library, unless SASLKIT_LIBSASL2 names one.
 
 Groups and their rows; those marked * run when none is named:";
 
@@ -49,6 +50,7 @@ fn main() -> Result<()> {
         }
         _ if cfg!(debug_assertions) => bail!("a debug build's figures mean nothing; add --release"),
         ["import", users, database] => groups::store::import(users, database),
+        ["c-party", mechanism, side] => groups::serve::libsasl2::work(mechanism, side),
         ["profile", row] => profile(row, 100_000),
         ["profile", row, count] => profile(row, count.parse().context("the count")?),
         _ => {

@@ -3,7 +3,7 @@
 mod heap;
 mod layers;
 mod logins;
-mod serve;
+pub(crate) mod serve;
 pub(crate) mod store;
 mod timing;
 
@@ -48,6 +48,7 @@ pub(crate) const ALL: &[Group] = &[
     group("serve", false, Work::Tables(serve::ldap::run)),
     group("cache", false, Work::Tables(serve::cache::run)),
     group("daemon", false, Work::Tables(serve::daemon::run)),
+    group("libsasl2", false, Work::Tables(serve::libsasl2::run)),
 ];
 
 const fn group(name: &'static str, is_default: bool, work: Work) -> Group {

@@ -42,7 +42,7 @@ pub(crate) fn run() -> Result<()> {
     ];
     report::table("LDAP logins on loopback", &note, &columns);
     for mechanism in [SCRAM, "PLAIN"] {
-        rates(&program, mechanism)?;
+        compare_rates(&start_both(&program, mechanism)?, mechanism)?;
     }
 
     let note = "The growth of the resident memory, which leaves out the kernel's sockets.";
@@ -61,15 +61,14 @@ fn start_both(program: &Path, mechanism: &str) -> Result<[ServerProcess; 2]> {
     };
     Ok([
         ServerProcess::saslkit(program, "ldap", &format!("{USER}:{secret}\n"), &[])?,
-        ServerProcess::slapd(mechanism)?,
+        ServerProcess::slapd_on(None, mechanism)?,
     ])
 }
 
-fn rates(program: &Path, mechanism: &'static str) -> Result<()> {
+pub(super) fn compare_rates(servers: &[ServerProcess; 2], mechanism: &'static str) -> Result<()> {
     let client = |password| ours::Client::new(mechanism, password, Keys::Reused);
     let (right, wrong) = (client(PASSWORD)?, client(WRONG_PASSWORD)?);
-    let servers = start_both(program, mechanism)?;
-    for server in &servers {
+    for server in servers {
         let turn = Bind::start(server.address, &wrong)?.finish()?;
         ensure!(
             turn == Turn::Refused,

@@ -4,5 +4,6 @@ mod bind;
 pub(super) mod cache;
 pub(super) mod daemon;
 pub(super) mod ldap;
+pub(crate) mod libsasl2;
 mod load;
 mod servers;

@@ -58,8 +58,13 @@ impl ServerProcess {
         })
     }
 
-    pub(super) fn slapd(mechanism: &str) -> Result<Self> {
-        Self::start("slapd", "ldap", |site, url| slapd(site, url, mechanism))
+    /// slapd on the libsasl2 in this folder, or else on the machine's.
+    pub(super) fn slapd_on(folder: Option<&Path>, mechanism: &str) -> Result<Self> {
+        Self::start("slapd", "ldap", |site, url| {
+            let mut command = slapd(site, url, mechanism);
+            command.envs(folder.map(|it| ("LD_LIBRARY_PATH", it)));
+            command
+        })
     }
 
     fn start(
@@ -76,6 +81,11 @@ impl ServerProcess {
                 .args(["-c", r#"echo $$ >"$0" && exec "$@""#])
                 .arg(site.path("id"));
             shell.arg(server.get_program()).args(server.get_args());
+            shell.envs(
+                server
+                    .get_envs()
+                    .filter_map(|(name, value)| Some((name, value?))),
+            );
             (shell, address)
         });
         Ok(Self {
