@@ -9,8 +9,8 @@ use crate::mechanism::gs2::{BindingFlag, Gs2Header};
 use crate::mechanism::info::{Feature, Mechanism, Needs};
 use crate::name::kind::NameSource;
 use crate::name::user::{self, User};
-use crate::query::VerifyPassword;
 use crate::query::context::LoginContext;
+use crate::query::{RealmTyped, VerifyPassword};
 use crate::secret::Secret;
 use crate::session::ServerStep;
 
@@ -148,12 +148,13 @@ impl ServerContext<'_> {
         } else {
             typed.into()
         };
-        self.exchange.is_realm_typed = name.contains('@');
         let user = self.exchange.typed_user(&name)?;
         let user = self
             .exchange
             .canonicalize(user, typed, authzid, false)
             .await?;
+        let stated = context.attached::<RealmTyped>();
+        self.exchange.is_realm_typed = stated.map_or(name.contains('@'), |it| it.0);
         self.exchange.set_user(user.clone(), authzid)?;
         self.exchange.wait_for_throttle().await?;
         Ok(user)

@@ -132,11 +132,19 @@ impl Canonicalize {
         self.authzid.as_deref()
     }
 
+    /// Overrides [`VerifyPassword::is_realm_typed`] for this login. Call it if your answer adds or
+    /// strips the server's realm, and `ann` is another account than `ann@` with that realm.
+    pub fn set_realm_typed(&self, is_typed: bool) {
+        self.context.attach(RealmTyped(is_typed));
+    }
+
     /// The login that asks. What is attached for an authzid is dropped.
     pub fn context(&self) -> &LoginContext {
         &self.context
     }
 }
+
+pub(crate) struct RealmTyped(pub(crate) bool);
 
 impl Query for Canonicalize {
     type Answer = String;
