@@ -7,9 +7,12 @@ use std::{env, mem, ptr};
 
 /// An environment variable, unless someone with fewer rights than this process may have set it.
 pub(crate) fn trusted_variable(name: &str) -> Option<OsString> {
-    // SAFETY: these calls take no arguments and can't fail.
-    let is_own = unsafe { libc::getuid() == libc::geteuid() && libc::getgid() == libc::getegid() };
-    env::var_os(name).filter(|_| is_own)
+    // SAFETY: these calls take no pointers and can't fail.
+    env::var_os(name).filter(|_| unsafe {
+        libc::getauxval(libc::AT_SECURE) == 0
+            && libc::getuid() == libc::geteuid()
+            && libc::getgid() == libc::getegid()
+    })
 }
 
 /// This machine's name in lower case, with its domain if the resolver knows one.

@@ -13,11 +13,12 @@
 
 use std::ffi::{CStr, CString};
 use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use saslkit::query::{Admit, Canonicalize};
 use saslkit::store::Secrets;
-use saslkit::{Admission, Connection, Error, ErrorKind, Limits, LoginContext, Server};
+use saslkit::{Admission, Connection, Error, ErrorKind, Limits, LoginContext, NameSource, Server};
 
 use crate::abi::role::{AUTHCID, AUTHZID, VERIFIED_ELSEWHERE};
 use crate::abi::{id, security};
@@ -62,6 +63,8 @@ pub(crate) struct Login {
     backend: Arc<Backend>,
     /// The canonical authzid, once one other than the authcid has been named.
     authzid: OnceLock<CString>,
+    /// Told only after the proof, or a stranger could learn who has an account.
+    is_authzid_unknown: AtomicBool,
     /// What the plug-ins gave for the authcid. No later look-up can add to it.
     secrets: Mutex<Option<Secrets>>,
 }
@@ -92,6 +95,7 @@ impl Login {
             way,
             backend,
             authzid: OnceLock::new(),
+            is_authzid_unknown: AtomicBool::new(false),
             secrets: Mutex::default(),
         };
         Ok((server, connection.with_value(login)))
@@ -113,12 +117,20 @@ impl Login {
         ) {
             name = names::shorten_principal(name)?;
         }
+        let is_vouched = query.source() == NameSource::Vouched && !query.is_authzid();
+        if is_vouched && names::is_padded(name.as_bytes()) {
+            return Err(Error::bad_credentials(
+                "the name starts or ends with a space",
+            ));
+        }
         let name = match authzid.filter(|_| query.is_authzid()) {
             Some(authzid) => login.name_authzid(&conn, authzid),
             None => login.name_authcid(&conn, name.as_bytes(), authzid),
         };
         let name =
             name.map_err(|code| code.into_error("a callback or a plug-in refused a name"))?;
+        // saslauthd must be asked about this name too, whether or not the client typed a realm.
+        query.set_realm_typed(name.as_bytes().contains(&b'@'));
         name.into_string()
             .map_err(|_| Error::bad_credentials("the canonical name is not UTF-8"))
     }
@@ -150,6 +162,9 @@ impl Login {
             }
             Way::Mechanism(Kind::External) => {
                 let id = conn.state().external_id.clone().ok_or(Code::BADPROT)?;
+                if names::is_padded(id.as_bytes()) {
+                    return Err(Code::BADAUTH);
+                }
                 let demands = conn.state().security.security_flags;
                 if *id == *c"anonymous" && demands & security::NO_ANONYMOUS != 0 {
                     return Err(Code::NOAUTHZ);
@@ -158,7 +173,13 @@ impl Login {
             }
             _ => {}
         }
-        authzid.map_or(Ok(()), |authzid| self.name_authzid(conn, authzid).map(drop))
+        if let Some(authzid) = authzid {
+            self.name_authzid(conn, authzid)?;
+        }
+        match self.is_authzid_unknown.load(Ordering::Relaxed) {
+            true => Err(Code::NOUSER),
+            false => Ok(()),
+        }
     }
 
     fn name_authcid(&self, conn: &Conn, name: &[u8], authzid: Option<&str>) -> Result<CString> {
@@ -249,7 +270,10 @@ impl Login {
             && roles & VERIFIED_ELSEWHERE == 0
             && !self.backend.has_stores
         {
-            return Err(Code::NOUSER);
+            if self.way.secrets().is_empty() {
+                return Err(Code::NOUSER);
+            }
+            self.is_authzid_unknown.store(true, Ordering::Relaxed);
         }
         Ok(name)
     }

@@ -105,6 +105,11 @@ impl Conn {
     }
 }
 
+/// Whether trimming would turn a name that was vouched for into somebody else's.
+pub(super) fn is_padded(name: &[u8]) -> bool {
+    name.trim_ascii() != name
+}
+
 /// A principal of Kerberos's default realm goes by its name alone.
 pub(super) fn shorten_principal(principal: &str) -> saslkit::Result<&str> {
     let own_realm = saslkit::gssapi::default_realm()?;

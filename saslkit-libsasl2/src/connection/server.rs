@@ -87,8 +87,8 @@ impl Conn {
 
     pub(super) fn fail_login(&self, way: &str, name: Option<&str>, error: &Error) -> Code {
         self.erase_secrets();
-        match name {
-            Some(name) => self.fail(format_args!("{way} login of {name:.256?} failed"), error),
+        match name.map(|name| format!("{name:.256}")) {
+            Some(name) => self.fail(format_args!("{way} login of {name:?} failed"), error),
             None => self.fail(format_args!("{way} login failed"), error),
         }
     }

@@ -122,6 +122,8 @@ static int canonicalize(sasl_conn_t *conn, const struct party *party, const char
     char copy[2048];
     snprintf(copy, sizeof copy, "%.*s%s", (int)length, name, party->canon == MARK ? "+" : "");
     for (char *it = copy; *it && party->canon == LOWER; it++) *it = tolower((unsigned char)*it);
+    if (party->canon == STRIP_HOST) copy[strcspn(copy, "@")] = 0;
+    if (party->canon == ADD_HOST && !strchr(copy, '@')) strcat(copy, "@" HOST);
     if (strlen(copy) > room) return SASL_BUFOVER;
     *out_length = strlen(strcpy(out, copy));
     return SASL_OK;

@@ -19,7 +19,7 @@ struct party {
     const char *external_id, *binding;
     bool critical;
     /* What the canonicalize callback does, if there is one. */
-    enum { NO_CANON, KEEP, LOWER, MARK, REFUSE } canon;
+    enum { NO_CANON, KEEP, LOWER, MARK, REFUSE, ADD_HOST, STRIP_HOST } canon;
 };
 
 struct login {

@@ -7,7 +7,8 @@
  *   challenge                           prints a challenge of CRAM-MD5
  *   fork                                does the rest in a child, and then in the parent
  *
- * The log goes to standard error. REALM in the environment is the server's realm. */
+ * The log goes to standard error. REALM in the environment is the server's realm. With
+ * ADD_HOST or STRIP_HOST there, the server's canonicalize callback adds or strips a domain. */
 
 #include <dirent.h>
 #include <sys/wait.h>
@@ -28,6 +29,7 @@ static void act(char *action) {
     unsigned length;
     int status;
     struct pair pair = {.login.realm = getenv("REALM")};
+    pair.login.server.canon = getenv("ADD_HOST") ? ADD_HOST : getenv("STRIP_HOST") ? STRIP_HOST : NO_CANON;
     open_server(&pair);
     sasl_listmech(pair.server, NULL, NULL, NULL, NULL, &out, NULL, NULL);
     if (!strcmp(verb, "run")) {

@@ -38,10 +38,10 @@ impl<'a> Issuer<'a> {
             .expect_success();
     }
 
-    fn token(&self, audience: &str) -> String {
+    fn token(&self, name: &str, audience: &str) -> String {
         let end = UNIX_EPOCH.elapsed().unwrap().as_secs() + 3600;
         let claims =
-            format!(r#"{{"iss":"https://id.test","aud":"{audience}","sub":"ann","exp":{end}}}"#);
+            format!(r#"{{"iss":"https://id.test","aud":"{audience}","sub":"{name}","exp":{end}}}"#);
         let signed = [r#"{"alg":"EdDSA"}"#, &claims]
             .map(|part| BASE64.encode(part))
             .join(".");
@@ -76,7 +76,7 @@ impl<'a> Issuer<'a> {
 fn tokens_log_in_once_both_sides_have_turned_them_on() {
     let ours = Ours::new();
     let issuer = Issuer::new(&ours);
-    let (right, wrong) = (issuer.token("mail"), issuer.token("other"));
+    let (right, wrong) = (issuer.token("ann", "mail"), issuer.token("ann", "other"));
     for mechanism in ["OAUTHBEARER", "XOAUTH2"] {
         let logins = [
             format!("{mechanism},ann,{right}"),
@@ -109,6 +109,26 @@ fn the_cache_answers_for_a_back_end_that_has_said_yes() {
         let output = ours.logins(&(authdaemond(&ours, 1) + option), &logins);
         assert_lines(&output, &["0 ann", second, "-1"]);
     }
+}
+
+#[test]
+fn the_cache_keeps_a_name_with_the_host_apart() {
+    let ours = Ours::new();
+    let conf = authdaemond(&ours, 2) + "password_cache: 3600\n";
+    let logins = ["PLAIN,ann,pencil", "PLAIN,ann@localhost,pencil"];
+    assert_lines(&ours.logins(&conf, &logins), &["0 ann", "-13"]);
+}
+
+#[test]
+fn the_name_in_a_token_is_not_trimmed_into_another() {
+    let ours = Ours::new();
+    let issuer = Issuer::new(&ours);
+    let mut command = ours.logins_command(&issuer.conf());
+    command.env("SASL_CLIENT_MECH_LIST", "OAUTHBEARER");
+    command.arg(format!("OAUTHBEARER,ann,{}", issuer.token(" ann ", "mail")));
+    let output = command.run();
+    assert_lines(&output, &["-13"]);
+    assert_contains(&output, "starts or ends with a space");
 }
 
 #[test]

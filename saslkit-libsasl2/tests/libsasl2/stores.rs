@@ -215,3 +215,16 @@ fn authdaemond_judges_passwords() {
     );
     assert_lines(&output, &["-13", "0 ann", "-1"]);
 }
+
+#[test]
+fn a_daemon_is_asked_about_the_name_that_the_program_will_read() {
+    // The daemon knows `ann`, and not `ann@localhost`.
+    for (callback, login, expected) in [
+        ("STRIP_HOST", "PLAIN,ann@localhost,pencil", "0 ann"),
+        ("ADD_HOST", "PLAIN,ann,pencil", "-13"),
+    ] {
+        let ours = Ours::new();
+        let mut command = ours.logins_command(&authdaemond(&ours, 1));
+        assert_lines(&command.env(callback, "1").arg(login).run(), &[expected]);
+    }
+}
