@@ -54,7 +54,7 @@ pub(crate) fn run() -> Result<()> {
         "Ratio",
     ];
     report::table("The daemon", &note, &columns);
-    let (slapd, syslog) = (ServerProcess::slapd("PLAIN")?, Syslog::start());
+    let (slapd, syslog) = (ServerProcess::slapd_on(None, "PLAIN")?, Syslog::start());
     for (title, is_cached) in [("cached (`-c`)", true), ("LDAP search and bind", false)] {
         let mut ours = Command::new(&saslkit);
         ours.arg("saslauthd");
