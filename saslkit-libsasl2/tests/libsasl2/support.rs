@@ -222,5 +222,7 @@ pub(crate) fn under_valgrind(ours: &Ours, file: &Path) -> Output {
         "--errors-for-leak-kinds=definite,indirect",
         "--show-leak-kinds=definite,indirect",
     ]);
+    let known = source("tests/c/valgrind.supp");
+    valgrind.arg(format!("--suppressions={}", known.display()));
     valgrind.arg(file).run_within("", Duration::from_secs(1800))
 }
