@@ -13,6 +13,8 @@ use crate::query::context::LoginContext;
 /// external identity, and for an account that the user is allowed to act as. Answer `false` for an
 /// account that you don't know, as a KDC or a token's issuer may know it.
 ///
+/// Your own answer replaces the store's. To add a rule to the store's locks, answer [`Admit`].
+///
 /// If a name from a ticket, a token or a certificate would mean another account when typed, as `Ann`
 /// does on a server that folds case, that account is asked about too.
 #[derive(Debug)]

@@ -137,6 +137,15 @@ fn the_next_store_is_asked_only_about_whom_the_directory_does_not_know() {
 }
 
 #[test]
+fn a_directorys_lock_holds_against_keys_in_a_later_store() {
+    let names = ["inactive", "banged", "active"];
+    let keys = memory(names.map(|name| (name, Secrets::password("other"))));
+    let server = server(Chain::new().with(searching()).with(keys));
+    let outcomes = names.map(|name| login(&server, "CRAM-MD5", name, "other"));
+    assert_eq!(outcomes, [REFUSED, REFUSED, granted("active")]);
+}
+
+#[test]
 fn each_password_of_an_entry_counts() {
     let server = server(proxy());
     assert_password(&server, &["PLAIN", "CRAM-MD5"], "many", "pen");
