@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::parties::{Client, Server, Turn};
+use crate::parties::{Client, Server, StepResult};
 use crate::sample::Lap;
 
 /// Enough logins to hide the clock's cost, and few enough for Cyrus's to stay in the cache.
@@ -24,7 +24,7 @@ pub(crate) struct Batch<C: Client, S: Server> {
     client: C,
     server: S,
     timed: Option<Side>,
-    expected: Turn,
+    expected: StepResult,
     logins: Vec<Login<C, S>>,
 }
 
@@ -34,14 +34,14 @@ impl<C: Client, S: Server> Batch<C, S> {
             client,
             server,
             timed: Some(timed),
-            expected: Turn::Accepted,
+            expected: StepResult::Accepted,
             logins: (0..size).map(|_| Login::new()).collect(),
         }
     }
 
     /// Requires each login to be refused instead.
     pub(crate) fn refused(mut self) -> Self {
-        self.expected = Turn::Refused;
+        self.expected = StepResult::Refused;
         self
     }
 
@@ -73,7 +73,7 @@ impl<C: Client, S: Server> Batch<C, S> {
             let mut is_over = false;
             each(Side::Server, &mut |login| {
                 let turn = login.server_turn(server)?;
-                if is_over || turn != Turn::Challenge {
+                if is_over || turn != StepResult::Challenge {
                     ensure!(turn == *expected, "a login ended as {turn:?}");
                     login.server = None;
                     is_over = true;
@@ -109,12 +109,12 @@ pub(crate) fn log_in<C: Client, S: Server>(
     for _ in 0..MAX_STEPS {
         login.client_turn(client)?;
         match login.server_turn(server)? {
-            Turn::Challenge => {}
-            Turn::Accepted => match login.finish(Turn::Accepted)?.zip(login.server) {
+            StepResult::Challenge => {}
+            StepResult::Accepted => match login.finish(StepResult::Accepted)?.zip(login.server) {
                 Some(sessions) => return Ok(sessions),
                 None => break,
             },
-            Turn::Refused => break,
+            StepResult::Refused => break,
         }
     }
     bail!("the login failed")
@@ -146,7 +146,7 @@ impl<C: Client, S: Server> Login<C, S> {
         Ok(())
     }
 
-    fn server_turn(&mut self, server: &S) -> Result<Turn> {
+    fn server_turn(&mut self, server: &S) -> Result<StepResult> {
         self.challenge.clear();
         if let Some(session) = &mut self.server {
             return S::step(session, &self.response, &mut self.challenge);
@@ -156,9 +156,9 @@ impl<C: Client, S: Server> Login<C, S> {
         Ok(turn)
     }
 
-    fn finish(&mut self, outcome: Turn) -> Result<Option<C::Session>> {
+    fn finish(&mut self, outcome: StepResult) -> Result<Option<C::Session>> {
         let mut client = self.client.take();
-        if let (Some(session), Turn::Accepted) = (&mut client, outcome) {
+        if let (Some(session), StepResult::Accepted) = (&mut client, outcome) {
             C::finish(session, unless_empty(&self.challenge))?;
         }
         Ok(client)

@@ -16,7 +16,7 @@ static INITS: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 /// Makes `init` and `done` take turns. No other call takes it, so callbacks may run under it.
 static TURN: Mutex<()> = Mutex::new(());
 static CONFIG_PATH: Mutex<Option<OsString>> = Mutex::new(None);
-static SETUP: LazyLock<Mutex<Arc<Setup>>> = LazyLock::new(Mutex::default);
+static LIBRARY_STATE: LazyLock<Mutex<Arc<LibraryState>>> = LazyLock::new(Mutex::default);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
@@ -26,7 +26,7 @@ pub(crate) enum Side {
 
 /// What all connections share. A change replaces it whole, and so forgets the open stores.
 #[derive(Default)]
-pub(crate) struct Setup {
+pub(crate) struct LibraryState {
     pub(crate) app: Option<CString>,
     pub(crate) file: Arc<ConfigFile>,
     pub(crate) plugins: Vec<Arc<Plugin>>,
@@ -34,13 +34,13 @@ pub(crate) struct Setup {
     host: OnceLock<Option<CString>>,
 }
 
-impl Setup {
+impl LibraryState {
     pub(crate) fn current() -> Arc<Self> {
-        Arc::clone(&lock(&SETUP))
+        Arc::clone(&lock(&LIBRARY_STATE))
     }
 
     pub(crate) fn change(edit: impl FnOnce(&mut Self)) {
-        let mut current = lock(&SETUP);
+        let mut current = lock(&LIBRARY_STATE);
         let mut new = Self {
             app: current.app.clone(),
             file: Arc::clone(&current.file),
@@ -95,7 +95,7 @@ impl Side {
         }
         if self.is_active() && self.inits().fetch_sub(1, Ordering::AcqRel) == 1 {
             if self == Self::Server {
-                Setup::change(|setup| *setup = Setup::default());
+                LibraryState::change(|setup| *setup = LibraryState::default());
             }
             List::default().make_global(self);
             if !is_in_use() {
@@ -120,7 +120,7 @@ fn set_up_server(app: Option<&CStr>) -> Result<()> {
         .config_path()?
         .or_else(|| lock(&CONFIG_PATH).clone());
     let file = ConfigFile::find(app, path, callbacks)?;
-    Setup::change(|setup| {
+    LibraryState::change(|setup| {
         setup.app = Some(app.to_owned()).filter(|app| !app.is_empty());
         if let Some(file) = file {
             setup.file = Arc::new(file);

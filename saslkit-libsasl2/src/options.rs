@@ -14,7 +14,7 @@ use zeroize::Zeroizing;
 use crate::abi::Address;
 use crate::callbacks::Callbacks;
 use crate::code::{Code, Result};
-use crate::library::Setup;
+use crate::library::LibraryState;
 use crate::log::Level;
 use crate::{lock, system};
 
@@ -163,7 +163,14 @@ impl Callbacks {
     /// One option, which is no secret.
     pub(crate) fn text(self, key: &CStr) -> Option<String> {
         let given = self.option(None, key, |value| value.to_string_lossy().into_owned());
-        given.or_else(|| Some(Setup::current().file.value(key.to_str().ok()?)?.into()))
+        given.or_else(|| {
+            Some(
+                LibraryState::current()
+                    .file
+                    .value(key.to_str().ok()?)?
+                    .into(),
+            )
+        })
     }
 
     pub(crate) fn log_level(self) -> Level {

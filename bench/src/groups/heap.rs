@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 
 use crate::account::PASSWORD;
-use crate::parties::{CYRUS, Client, GSASL, Keys, OURS, RSASL, SCRAM, Server, Turn};
+use crate::parties::{CYRUS, Client, GSASL, Keys, OURS, RSASL, SCRAM, Server, StepResult};
 use crate::parties::{cyrus, gsasl, malloc, ours, rsasl};
 use crate::report;
 
@@ -33,7 +33,7 @@ fn bytes_each(server: &impl Server) -> Result<f64> {
     let mut open = || {
         challenge.clear();
         let (session, turn) = server.start(Some(&first), &mut challenge)?;
-        ensure!(turn == Turn::Challenge, "a login ended as {turn:?}");
+        ensure!(turn == StepResult::Challenge, "a login ended as {turn:?}");
         Ok(session)
     };
     // What a library sets up at its first login is not a session's.

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 
 use crate::account::{STRANGER, USER, WRONG_PASSWORD};
 use crate::exchange::{BATCH, Batch, Side, on_the_clock};
-use crate::parties::{Client, Keys, SCRAM, Server, Turn, ours};
+use crate::parties::{Client, Keys, SCRAM, Server, StepResult, ours};
 use crate::row::Row;
 use crate::sample::{Contender, Lap};
 
@@ -96,7 +96,7 @@ fn challenges(name: &'static str, client: ours::Client, server: ours::Server) ->
             for _ in 0..BATCH {
                 reply.clear();
                 let (_, turn) = server.start(Some(&first), &mut reply)?;
-                ensure!(turn == Turn::Challenge, "a login ended as {turn:?}");
+                ensure!(turn == StepResult::Challenge, "a login ended as {turn:?}");
             }
             Ok(())
         })?;

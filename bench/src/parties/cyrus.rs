@@ -9,23 +9,23 @@ use std::sync::OnceLock;
 
 use anyhow::{Result, bail, ensure};
 
-use super::{Meddle, Turn};
+use super::{Meddle, StepResult};
 use crate::account::{HOST, PASSWORD, SERVICE, USER, rfc5803};
 
-pub(crate) struct Server(Setup);
+pub(crate) struct Server(SessionConfig);
 
 impl Server {
     /// A server that agrees only to the strength `ssf`.
     pub(crate) fn new(mechanism: &str, ssf: u32) -> Result<Self> {
-        Setup::new(mechanism, ssf).map(Self)
+        SessionConfig::new(mechanism, ssf).map(Self)
     }
 }
 
 impl super::Server for Server {
     type Session = Session;
 
-    fn start(&self, initial: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(Session, Turn)> {
-        let Setup {
+    fn start(&self, initial: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(Session, StepResult)> {
+        let SessionConfig {
             service,
             host,
             mechanism,
@@ -55,7 +55,7 @@ impl super::Server for Server {
         Ok((session, turn))
     }
 
-    fn step(session: &mut Session, response: &[u8], out: &mut Vec<u8>) -> Result<Turn> {
+    fn step(session: &mut Session, response: &[u8], out: &mut Vec<u8>) -> Result<StepResult> {
         let (status, reply) = session.transform(sasl_server_step, response);
         out.extend_from_slice(reply);
         session.turn(status)
@@ -63,14 +63,14 @@ impl super::Server for Server {
 }
 
 pub(crate) struct Client {
-    setup: Setup,
+    setup: SessionConfig,
     callbacks: *const c_void,
 }
 
 impl Client {
     /// A client that agrees only to the strength `ssf`.
     pub(crate) fn new(mechanism: &str, password: &str, ssf: u32) -> Result<Self> {
-        let (setup, password) = (Setup::new(mechanism, ssf)?, CString::new(password)?);
+        let (setup, password) = (SessionConfig::new(mechanism, ssf)?, CString::new(password)?);
         // SAFETY: the string ends in NUL, and is copied.
         let callbacks = unsafe { bench_cyrus_credentials(password.as_ptr()) };
         ensure!(!callbacks.is_null(), "out of memory");
@@ -82,7 +82,7 @@ impl super::Client for Client {
     type Session = Session;
 
     fn start(&self, out: &mut Vec<u8>) -> Result<Session> {
-        let Setup {
+        let SessionConfig {
             service,
             host,
             mechanism,
@@ -168,14 +168,14 @@ impl super::Layer for Layer {
     }
 }
 
-struct Setup {
+struct SessionConfig {
     service: CString,
     host: CString,
     mechanism: CString,
     ssf: u32,
 }
 
-impl Setup {
+impl SessionConfig {
     fn new(mechanism: &str, ssf: u32) -> Result<Self> {
         static STARTED: OnceLock<c_int> = OnceLock::new();
 
@@ -246,11 +246,11 @@ impl Session {
         })
     }
 
-    fn turn(&self, status: c_int) -> Result<Turn> {
+    fn turn(&self, status: c_int) -> Result<StepResult> {
         match status {
-            OK => Ok(Turn::Accepted),
-            BAD_AUTH => Ok(Turn::Refused),
-            _ => self.check(status).map(|()| Turn::Challenge),
+            OK => Ok(StepResult::Accepted),
+            BAD_AUTH => Ok(StepResult::Refused),
+            _ => self.check(status).map(|()| StepResult::Challenge),
         }
     }
 

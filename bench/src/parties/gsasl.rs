@@ -11,7 +11,7 @@ use anyhow::{Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use md5::{Digest, Md5};
 
-use super::{Keys, SCRAM, Turn};
+use super::{Keys, SCRAM, StepResult};
 use crate::account::{HOST, ITERATIONS, PASSWORD, SERVICE, STORED_KEYS, USER, salted_password};
 
 pub(crate) struct Server(Rc<Library>);
@@ -37,13 +37,13 @@ impl Server {
 impl super::Server for Server {
     type Session = Session;
 
-    fn start(&self, initial: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(Session, Turn)> {
+    fn start(&self, initial: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(Session, StepResult)> {
         let mut session = self.0.open(gsasl_server_start)?;
         let turn = session.step(initial, out)?;
         Ok((session, turn))
     }
 
-    fn step(session: &mut Session, response: &[u8], out: &mut Vec<u8>) -> Result<Turn> {
+    fn step(session: &mut Session, response: &[u8], out: &mut Vec<u8>) -> Result<StepResult> {
         session.step(Some(response), out)
     }
 }
@@ -79,7 +79,10 @@ impl super::Client for Client {
 
     fn finish(session: &mut Session, data: Option<&[u8]>) -> Result<()> {
         let turn = session.step(data, &mut Vec::new())?;
-        ensure!(turn == Turn::Accepted, "GNU SASL's client has not finished");
+        ensure!(
+            turn == StepResult::Accepted,
+            "GNU SASL's client has not finished"
+        );
         Ok(())
     }
 }
@@ -157,14 +160,14 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    fn step(&mut self, input: Option<&[u8]>, out: &mut Vec<u8>) -> Result<Turn> {
+    fn step(&mut self, input: Option<&[u8]>, out: &mut Vec<u8>) -> Result<StepResult> {
         let (input, len) = input.map_or((null(), 0), |bytes| (bytes.as_ptr().cast(), bytes.len()));
         let (mut output, mut output_len) = (null_mut(), 0);
         // SAFETY: the session is live, and `input` is null or has `len` bytes.
         let turn = match unsafe { gsasl_step(self.raw, input, len, &mut output, &mut output_len) } {
-            OK => Turn::Accepted,
-            NEEDS_MORE => Turn::Challenge,
-            AUTHENTICATION_ERROR => return Ok(Turn::Refused),
+            OK => StepResult::Accepted,
+            NEEDS_MORE => StepResult::Challenge,
+            AUTHENTICATION_ERROR => return Ok(StepResult::Refused),
             status => bail!("GNU SASL gave {status}"),
         };
         if !output.is_null() {

@@ -21,8 +21,12 @@ pub(crate) const SCRAM: &str = "SCRAM-SHA-256";
 pub(crate) trait Server {
     type Session;
 
-    fn start(&self, initial: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(Self::Session, Turn)>;
-    fn step(session: &mut Self::Session, response: &[u8], out: &mut Vec<u8>) -> Result<Turn>;
+    fn start(
+        &self,
+        initial: Option<&[u8]>,
+        out: &mut Vec<u8>,
+    ) -> Result<(Self::Session, StepResult)>;
+    fn step(session: &mut Self::Session, response: &[u8], out: &mut Vec<u8>) -> Result<StepResult>;
 }
 
 /// A client that is set up for one mechanism. Leaving `out` empty at the start lets the server
@@ -46,7 +50,7 @@ pub(crate) type Meddle = fn(&[u8]) -> Vec<u8>;
 
 /// Where a login stands after a server's step. Any other failure than a refusal is an error.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Turn {
+pub(crate) enum StepResult {
     Challenge,
     Accepted,
     Refused,

@@ -7,7 +7,7 @@ use saslkit::scram::{KeyCache, ReuseKeys};
 use saslkit::store::{MemoryStore, Scheme, Secrets};
 use saslkit::{Builder, Connection, ErrorKind, ServerStep, User};
 
-use super::{Keys, Meddle, SCRAM, Turn};
+use super::{Keys, Meddle, SCRAM, StepResult};
 use crate::account::{HOST, PASSWORD, SERVICE, USER, rfc5803};
 
 /// As in LDAP over TLS: PLAIN is allowed, and the last message goes with the report of success.
@@ -56,26 +56,30 @@ impl Server {
 impl super::Server for Server {
     type Session = Box<dyn ServerSession>;
 
-    fn start(&self, initial: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(Self::Session, Turn)> {
+    fn start(
+        &self,
+        initial: Option<&[u8]>,
+        out: &mut Vec<u8>,
+    ) -> Result<(Self::Session, StepResult)> {
         let mut session = self.server.session(&self.connection, self.mechanism)?;
         let turn = turn(session.start(initial), out)?;
         Ok((session, turn))
     }
 
-    fn step(session: &mut Self::Session, response: &[u8], out: &mut Vec<u8>) -> Result<Turn> {
+    fn step(session: &mut Self::Session, response: &[u8], out: &mut Vec<u8>) -> Result<StepResult> {
         turn(session.step(response), out)
     }
 }
 
-fn turn(step: saslkit::Result<ServerStep>, out: &mut Vec<u8>) -> Result<Turn> {
+fn turn(step: saslkit::Result<ServerStep>, out: &mut Vec<u8>) -> Result<StepResult> {
     let step = match step {
-        Err(error) if error.kind() == ErrorKind::BadCredentials => return Ok(Turn::Refused),
+        Err(error) if error.kind() == ErrorKind::BadCredentials => return Ok(StepResult::Refused),
         step => step?,
     };
     out.extend_from_slice(step.data().unwrap_or_default());
     Ok(match step {
-        ServerStep::Success(_) => Turn::Accepted,
-        _ => Turn::Challenge,
+        ServerStep::Success(_) => StepResult::Accepted,
+        _ => StepResult::Challenge,
     })
 }
 

@@ -10,7 +10,7 @@ use rsasl::property::{AuthId, Password};
 use rsasl::validate::{Validate, Validation, ValidationError};
 use saslkit::scram::StoredKeys;
 
-use super::{Keys, SCRAM, Turn};
+use super::{Keys, SCRAM, StepResult};
 use crate::account::{PASSWORD, STORED_KEYS, USER, salted_password};
 
 pub(crate) struct Server {
@@ -30,20 +30,24 @@ impl Server {
 impl super::Server for Server {
     type Session = Session<Verdict>;
 
-    fn start(&self, initial: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(Self::Session, Turn)> {
+    fn start(
+        &self,
+        initial: Option<&[u8]>,
+        out: &mut Vec<u8>,
+    ) -> Result<(Self::Session, StepResult)> {
         let server = SASLServer::<Verdict>::new(Arc::clone(&self.config));
         let mut session = server.start_suggested(self.mechanism)?;
         let turn = Self::step(&mut session, initial.unwrap_or_default(), out)?;
         Ok((session, turn))
     }
 
-    fn step(session: &mut Self::Session, response: &[u8], out: &mut Vec<u8>) -> Result<Turn> {
+    fn step(session: &mut Self::Session, response: &[u8], out: &mut Vec<u8>) -> Result<StepResult> {
         if session.step(Some(response), out)?.is_running() {
-            return Ok(Turn::Challenge);
+            return Ok(StepResult::Challenge);
         }
         Ok(match session.validation() {
-            Some(true) => Turn::Accepted,
-            _ => Turn::Refused,
+            Some(true) => StepResult::Accepted,
+            _ => StepResult::Refused,
         })
     }
 }

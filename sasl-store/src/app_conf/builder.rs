@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 
 use super::options::{KNOWN, Options};
 use super::{AppConf, AppConfWarning, AppConfWarningKind, unknown};
-use crate::store::fallback_decoy_key::site_key;
+use crate::store::fallback_decoy_key::file_key;
 
 /// Reads an [`AppConf`] for a program that has options of its own, as one that gives Cyrus a
 /// `GETOPT` callback does.
@@ -105,7 +105,7 @@ impl AppConfBuilder {
         // After a chroot, neither the file nor the machine's ID could be found.
         let file = file.filter(|_| options.get("decoy_key").is_none());
         Ok(AppConf {
-            fallback_decoy_key: file.as_deref().map(site_key).transpose()?.or(known_key),
+            fallback_decoy_key: file.as_deref().map(file_key).transpose()?.or(known_key),
             options,
             warnings,
         })

@@ -14,7 +14,7 @@ use crate::error::file_error;
 ///
 /// The contents stay out. They change with the users, and a salt that depended on a password would
 /// let anyone who asks for it guess that password offline.
-pub(crate) fn site_key(file: &Path) -> Result<Secret> {
+pub(crate) fn file_key(file: &Path) -> Result<Secret> {
     let location =
         Location::of(file).map_err(|cause| file_error("find the folder of", file, cause))?;
     if location.is_guessable {

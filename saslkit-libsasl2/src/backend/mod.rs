@@ -24,7 +24,7 @@ use crate::abi::role;
 use crate::callbacks::auxprop::Plugin;
 use crate::code::{Code, Result};
 use crate::connection::Conn;
-use crate::library::Setup;
+use crate::library::LibraryState;
 use crate::log::{self, Level};
 use crate::options::Given;
 use crate::{lock, system};
@@ -83,7 +83,7 @@ impl Drop for Backends {
 impl Backend {
     /// The backend for a connection's options. One that fails to open is tried again next time.
     pub(crate) fn of(conn: &Conn) -> saslkit::Result<Arc<Self>> {
-        let (given, setup) = (Given::ask(conn.callbacks), Setup::current());
+        let (given, setup) = (Given::ask(conn.callbacks), LibraryState::current());
         let has_realm = conn.state().realm.is_some();
         if let Some(known) = setup.backends.find(&given, has_realm) {
             return Ok(known);
@@ -94,7 +94,7 @@ impl Backend {
         Ok(setup.backends.find(&new.given, has_realm).unwrap_or(new))
     }
 
-    fn open(setup: &Setup, given: Given, has_realm: bool) -> saslkit::Result<Self> {
+    fn open(setup: &LibraryState, given: Given, has_realm: bool) -> saslkit::Result<Self> {
         let asked = setup.file.with(&given).read()?;
         let names = plugin_names(setup, &asked);
         let mut builder = setup
@@ -181,7 +181,7 @@ fn words(list: &str) -> Vec<String> {
 }
 
 /// Without a list: the application's plug-ins and those that have options, or else the sasldb.
-fn plugin_names(setup: &Setup, conf: &AppConf) -> Vec<String> {
+fn plugin_names(setup: &LibraryState, conf: &AppConf) -> Vec<String> {
     if let Some(list) = conf.value("auxprop_plugin") {
         return words(list);
     }

@@ -25,7 +25,7 @@ use crate::abi::{Address, Interact, SecurityProperties};
 use crate::callbacks::Callbacks;
 use crate::callbacks::kerberos::GssHandle;
 use crate::code::{Code, Result};
-use crate::library::{Setup, Side};
+use crate::library::{LibraryState, Side};
 use crate::log::Level;
 use crate::mechanisms::Mechanism;
 use crate::props::Props;
@@ -112,7 +112,7 @@ impl Conn {
         let lower = |host: &CStr| CString::new(host.to_bytes().to_ascii_lowercase()).ok();
         let (mut host, mut state) = (host.and_then(lower), State::default());
         if callbacks.side == Side::Server {
-            let setup = Setup::current();
+            let setup = LibraryState::current();
             state.app.clone_from(&setup.app);
             if host.is_none() {
                 host = Some(setup.host_name().ok_or(Code::FAIL)?.into());

@@ -8,7 +8,7 @@ use super::{Out, catch, guard, put, required, text, utils};
 use crate::abi::{Address, Callback};
 use crate::callbacks::{Callbacks, List};
 use crate::code::Code;
-use crate::library::{self, Setup, Side};
+use crate::library::{self, LibraryState, Side};
 use crate::mechanisms::{ALL, Kind};
 use crate::options::ConfigFile;
 
@@ -149,7 +149,7 @@ unsafe extern "C" fn sasl_config_init(path: *const c_char) -> c_int {
         let Some(file) = ConfigFile::read(path, Callbacks::global(Side::Server))? else {
             return Ok(Code::CONTINUE);
         };
-        Setup::change(|setup| setup.file = Arc::new(file));
+        LibraryState::change(|setup| setup.file = Arc::new(file));
         Ok(Code::OK)
     })
 }
@@ -158,12 +158,14 @@ unsafe extern "C" fn sasl_config_init(path: *const c_char) -> c_int {
 unsafe extern "C" fn sasl_config_getstring(key: *const c_char, default: Address) -> Address {
     catch(default, || {
         // SAFETY: the key is null or a string.
-        let value = unsafe { text(key) }.and_then(|key| Setup::current().file.c_value(key));
+        let value = unsafe { text(key) }.and_then(|key| LibraryState::current().file.c_value(key));
         value.map_or(default, |(value, _)| value)
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn sasl_config_done() {
-    catch((), || Setup::change(|setup| setup.file = Arc::default()));
+    catch((), || {
+        LibraryState::change(|setup| setup.file = Arc::default())
+    });
 }

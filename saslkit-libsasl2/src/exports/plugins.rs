@@ -8,7 +8,7 @@ use crate::abi::{Address, AuxpropPlug, ClientMechanism, MechanismPlug, ServerMec
 use crate::callbacks::Callbacks;
 use crate::callbacks::auxprop::{Init, Plugin};
 use crate::code::{Code, Result};
-use crate::library::{Setup, Side};
+use crate::library::{LibraryState, Side};
 use crate::log::Level;
 use crate::mechanisms::{self, ALL, Mechanism};
 use crate::system;
@@ -24,7 +24,7 @@ unsafe extern "C" fn sasl_auxprop_add_plugin(name: *const c_char, init: Option<I
     guard(|| {
         // SAFETY: the name is null or a string, and the plug-in keeps the rules of `saslplug.h`.
         let plugin = Arc::new(unsafe { Plugin::start(text(name), required(init)?) }?);
-        Setup::change(|setup| setup.plugins.insert(0, plugin));
+        LibraryState::change(|setup| setup.plugins.insert(0, plugin));
         Ok(Code::OK)
     })
 }
@@ -139,7 +139,7 @@ unsafe extern "C" fn auxprop_plugin_info(
     guard(|| {
         Side::Server.check_active()?;
         // SAFETY: the list is null or a string.
-        let (list, setup) = (unsafe { text(list) }, Setup::current());
+        let (list, setup) = (unsafe { text(list) }, LibraryState::current());
         let added = setup.plugins.iter().map(|it| (it.name.as_str(), it.plug));
         let built_in = [c"sasldb", c"sql", c"ldapdb"].map(|name| {
             let plug = AuxpropPlug {

@@ -10,7 +10,7 @@ use crate::abi::{Address, Utils, id};
 use crate::callbacks::Callbacks;
 use crate::code::Code;
 use crate::connection::Conn;
-use crate::library::{Setup, Side};
+use crate::library::{LibraryState, Side};
 use crate::log::Level;
 use crate::tools;
 
@@ -84,7 +84,7 @@ unsafe extern "C" fn get_option(
         let given = callbacks(conn).option(plugin, key, |it| {
             (Address::of(it), it.count_bytes() as c_uint)
         });
-        let found = given.or_else(|| Setup::current().file.c_value(key));
+        let found = given.or_else(|| LibraryState::current().file.c_value(key));
         Output(value, len).put(found);
         found.map(|_| Code::OK).ok_or(Code::FAIL)
     })

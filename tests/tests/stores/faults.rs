@@ -35,8 +35,8 @@ impl Relay {
             for near in listener.incoming().flatten() {
                 connections.fetch_add(1, SeqCst);
                 let far = TcpStream::connect(("127.0.0.1", target)).unwrap();
-                pump(&near, &far, Arc::clone(&frozen));
-                pump(&far, &near, Arc::clone(&frozen));
+                forward(&near, &far, Arc::clone(&frozen));
+                forward(&far, &near, Arc::clone(&frozen));
             }
         });
         this
@@ -51,7 +51,7 @@ impl Relay {
     }
 }
 
-fn pump(from: &TcpStream, to: &TcpStream, frozen: Arc<AtomicBool>) {
+fn forward(from: &TcpStream, to: &TcpStream, frozen: Arc<AtomicBool>) {
     let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
     thread::spawn(move || {
         let mut buffer = [0; 4096];

@@ -11,7 +11,7 @@ use rasn_ldap::{
 use saslkit::ClientSession;
 
 use super::load::connect;
-use crate::parties::{Client, Turn, ours};
+use crate::parties::{Client, StepResult, ours};
 
 const MAX_REPLY_LEN: usize = 1024;
 
@@ -35,7 +35,7 @@ impl Bind {
     }
 
     /// Goes on to the end, unbinds and closes. The session limits the number of steps.
-    pub(super) fn finish(mut self) -> Result<Turn> {
+    pub(super) fn finish(mut self) -> Result<StepResult> {
         let turn = loop {
             let data = self.reply.server_sasl_creds.as_deref();
             match self.reply.result_code {
@@ -45,9 +45,9 @@ impl Bind {
                 }
                 ResultCode::Success => {
                     self.session.finish(data)?;
-                    break Turn::Accepted;
+                    break StepResult::Accepted;
                 }
-                ResultCode::InvalidCredentials => break Turn::Refused,
+                ResultCode::InvalidCredentials => break StepResult::Refused,
                 code => bail!("{code:?}: {}", *self.reply.diagnostic_message),
             }
         };

@@ -12,7 +12,7 @@ use saslkit_test_support::peers::{Dovecot, Run, dovecot, program};
 use super::load::{CLIENTS, ROUNDS, Tally, connect};
 use super::servers::{self, ServerProcess};
 use crate::account::{PASSWORD, WRONG_PASSWORD};
-use crate::parties::Turn;
+use crate::parties::StepResult;
 use crate::report::{self, number};
 
 /// The tests' Dovecot has other passwords for its own users.
@@ -59,13 +59,13 @@ pub(crate) fn run() -> Result<()> {
     let mut tallies: [Tally; 3] = Default::default();
     for _ in 0..ROUNDS {
         for (&(name, address), tally) in servers.iter().zip(&mut tallies) {
-            let outcome = tally.run_round(|| expect(Turn::Accepted, address, PASSWORD));
+            let outcome = tally.run_round(|| expect(StepResult::Accepted, address, PASSWORD));
             outcome.context(name)?;
         }
     }
     // Last, so that the caches are warm.
     for (name, address) in servers {
-        expect(Turn::Refused, address, WRONG_PASSWORD).context(name)?;
+        expect(StepResult::Refused, address, WRONG_PASSWORD).context(name)?;
     }
     print(servers.map(|(name, _)| name), &tallies);
     Ok(())
@@ -98,7 +98,7 @@ fn print(names: [&str; 3], tallies: &[Tally; 3]) {
 }
 
 /// Connects, logs in, logs out and closes.
-fn expect(expected: Turn, address: SocketAddr, password: &str) -> Result<()> {
+fn expect(expected: StepResult, address: SocketAddr, password: &str) -> Result<()> {
     let mut stream = BufReader::new(connect(address)?);
     let mut exchange = |command: &str, tag: &str| {
         stream.get_mut().write_all(command.as_bytes())?;
@@ -113,7 +113,7 @@ fn expect(expected: Turn, address: SocketAddr, password: &str) -> Result<()> {
     let message = BASE64_STANDARD.encode(format!("\0{USER}\0{password}"));
     let status = exchange(&format!("a AUTHENTICATE PLAIN {message}\r\n"), "a ")?;
     let wanted = match expected {
-        Turn::Accepted => "OK",
+        StepResult::Accepted => "OK",
         _ => "NO [AUTHENTICATIONFAILED]",
     };
     ensure!(status.starts_with(wanted), "a login ended as {status:?}");

@@ -9,7 +9,7 @@ use super::bind::Bind;
 use super::load::{CLIENTS, ROUNDS, Tally};
 use super::servers::{self, ServerProcess};
 use crate::account::{PASSWORD, USER, WRONG_PASSWORD, rfc5803};
-use crate::parties::{Keys, SCRAM, Turn, ours};
+use crate::parties::{Keys, SCRAM, StepResult, ours};
 use crate::process::{cpu_seconds, resident_kib};
 use crate::report::{self, number};
 
@@ -71,7 +71,7 @@ pub(super) fn compare_rates(servers: &[ServerProcess; 2], mechanism: &'static st
     for server in servers {
         let turn = Bind::start(server.address, &wrong)?.finish()?;
         ensure!(
-            turn == Turn::Refused,
+            turn == StepResult::Refused,
             "{} took a wrong password",
             server.name
         );
@@ -99,7 +99,7 @@ pub(super) fn compare_rates(servers: &[ServerProcess; 2], mechanism: &'static st
 fn log_in(server: &ServerProcess, client: &ours::Client) -> Result<()> {
     let turn = Bind::start(server.address, client)?.finish()?;
     ensure!(
-        turn == Turn::Accepted,
+        turn == StepResult::Accepted,
         "{} refused the right password",
         server.name
     );
@@ -124,7 +124,10 @@ fn hold(server: &ServerProcess) -> Result<()> {
     }
     // The figures count only if the server still had every login.
     for bind in binds {
-        ensure!(bind.finish()? == Turn::Accepted, "a held login was refused");
+        ensure!(
+            bind.finish()? == StepResult::Accepted,
+            "a held login was refused"
+        );
     }
 
     for (count, kib) in figures {

@@ -18,7 +18,7 @@ use crate::error::{file_error, invalid};
 use crate::names;
 use crate::secret::{Scheme, Secrets};
 use crate::store::Store;
-use crate::store::fallback_decoy_key::site_key;
+use crate::store::fallback_decoy_key::file_key;
 use crate::store::profile::Profile;
 
 const CLEAR: &str = "userPassword";
@@ -54,7 +54,7 @@ impl Sasldb {
         let absolute = std::path::absolute(path).map_err(|cause| file_error("open", path, cause));
         Ok(Self {
             path: absolute?.into(),
-            decoy_key: site_key(path)?,
+            decoy_key: file_key(path)?,
         })
     }
 }

@@ -18,7 +18,7 @@ pub use self::shadow::ShadowExpiry;
 use self::table::{BadLines, Table};
 use crate::secret::Secrets;
 use crate::store::Store;
-use crate::store::fallback_decoy_key::site_key;
+use crate::store::fallback_decoy_key::file_key;
 use crate::store::followed_file::FollowedFile;
 use crate::store::profile::Profile;
 use crate::store::transition::Restricted;
@@ -154,7 +154,7 @@ impl UsersFileBuilder {
         Ok(UsersFile {
             file: FollowedFile::open(&self.path, move |path| Table::read(path, bad_lines))?,
             follows_changes: self.follows_changes,
-            decoy_key: site_key(&self.path)?,
+            decoy_key: file_key(&self.path)?,
         })
     }
 }
