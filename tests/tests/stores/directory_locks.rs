@@ -138,7 +138,7 @@ fn the_next_store_is_asked_only_about_whom_the_directory_does_not_know() {
 
 #[test]
 fn a_directorys_lock_holds_against_keys_in_a_later_store() {
-    let names = ["inactive", "banged", "active"];
+    let names = ["inactive", "expired", "active"];
     let keys = memory(names.map(|name| (name, Secrets::password("other"))));
     let server = server(Chain::new().with(searching()).with(keys));
     let outcomes = names.map(|name| login(&server, "CRAM-MD5", name, "other"));

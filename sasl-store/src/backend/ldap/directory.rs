@@ -44,9 +44,6 @@ impl Directory {
     /// With [`Method::Search`] there are no secrets to read, but a locked entry still has its say.
     pub(super) async fn secrets(&self, user: &User) -> Result<Option<Secrets>> {
         Ok(match (self.find_account(user).await?, &self.method) {
-            (Found::One(entry), Method::Search { .. }) if has_only_locked_passwords(&entry) => {
-                Some(Secrets::default())
-            }
             (Found::Nobody, _) | (Found::One(_) | Found::Several, Method::Search { .. }) => None,
             (Found::One(entry), Method::Proxy) => Some(read_secrets(&entry, user)),
             (Found::Several | Found::Denied | Found::Locked, _) => Some(Secrets::default()),
