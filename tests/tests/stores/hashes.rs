@@ -27,6 +27,7 @@ const OTHERS: &[&str] = &[
     PBKDF2,
     // `openssl passwd`
     "$1$a_b-c!$mWDr/uOc1nfv2NBTIYrd..",
+    "$apr1$my_salt!$K5WIYIKpKTe5vj458.nbL.",
     "$5$a$b$YWRFa1TrjTwkCOtWxhLyOysDv7b0lzDdGH9Yg1pn4n3",
     "$6$a b:c$3GKh7n8tjOYot0Qf1zECk/tVyNh0hhruwUkkoWUqoz5/F4muLQxCQByXT5MAqprkPWfulMBhgPAW9AMXxcAo00",
     // `htpasswd`
@@ -74,6 +75,7 @@ fn costs_are_bounded_and_unknown_kinds_named() {
         (ARGON2.replace("m=32768", "m=4000000"), "memory"),
         (ARGON2.replace("t=4", "t=4000000"), "passes"),
         ("{CRYPT}$1$salt$hash".to_owned(), "MD5-crypt"),
+        ("$apr1$a$b$puwaeGM0/WJTu5YQ8Xcxh1".to_owned(), "has a $"),
         ("$y$j9T$salt$hash".to_owned(), "yescrypt"),
     ];
     for (text, expected) in cases {

@@ -158,6 +158,17 @@ fn openssl_passwd() {
             assert_logs_in(&hash(&[kind, "-salt", salt]));
         }
     }
+    for salt in [
+        "my_salt!",
+        "a b",
+        "+=-*",
+        "sél",
+        "_",
+        "",
+        "longer than eight",
+    ] {
+        assert_logs_in(&hash(&["-apr1", "-salt", salt]));
+    }
 }
 
 #[test]

@@ -121,9 +121,9 @@ impl<'a> Md5Crypt<'a> {
             return Err(damaged(name));
         }
         let is_apr1 = name == HashName::Apr1;
-        if is_apr1 && !is_crypt_base64(salt) {
+        if is_apr1 && salt.contains('$') {
             return Err(invalid(
-                "the salt of an apr1 hash may have only letters, digits, . and /",
+                "the salt of an apr1 hash has a $, which Apache can't check either",
             ));
         }
         Ok(Self {
@@ -142,6 +142,11 @@ impl Method for Md5Crypt<'_> {
     fn verify(&self, password: &[u8]) -> bool {
         if password.len() > MAX_PASSWORD_LEN {
             return false;
+        }
+        if self.is_apr1 && !is_crypt_base64(self.salt) {
+            // Unlike `crypt3_rs`, this crate takes such salts, but only passwords that are text.
+            let verify = |text| htauth::verify_password(text, self.text).unwrap_or(false);
+            return str::from_utf8(password).is_ok_and(verify);
         }
         if self.is_apr1 {
             #[expect(deprecated, reason = "it warns against new hashes, and we only verify")]
