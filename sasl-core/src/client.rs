@@ -8,7 +8,7 @@ use crate::config::builder::Builder;
 use crate::config::limits::Limits;
 use crate::config::mechanism::{MechanismConfig, Mechanisms};
 use crate::config::obstacle::Obstacle;
-use crate::config::registry::{Registry, split_names};
+use crate::config::registry::{Registry, names_in};
 use crate::config::rejection::Rejection;
 use crate::connection::Connection;
 use crate::error::{Error, ErrorKind, Result};
@@ -32,7 +32,6 @@ pub struct Client(Arc<Inner>);
 struct Inner {
     config: Arc<Config>,
     mechanisms: Mechanisms<dyn DynClientMechanism>,
-    simple: Arc<MechanismConfig>,
 }
 
 impl Client {
@@ -107,7 +106,8 @@ impl Client {
         &self,
         connection: &Connection,
     ) -> Result<(String, Secret)> {
-        let simple = &self.0.simple;
+        let needs = Needs::new().with::<UserName>().with::<Password>();
+        let simple = &MechanismConfig::simple(&self.0.config, Side::Client, &needs);
         connection.check()?;
         if let Some(obstacle) = simple.obstacle(connection) {
             let error = Error::new(ErrorKind::NoMechanism, "a simple login can't be made");
@@ -120,12 +120,12 @@ impl Client {
 
     /// The protocol's service name.
     pub fn service(&self) -> &str {
-        &self.0.config.service
+        &self.0.config.server.service
     }
 
     /// The server's host name.
     pub fn host(&self) -> &str {
-        &self.0.config.host
+        &self.0.config.server.host
     }
 
     /// The limits in force.
@@ -147,7 +147,7 @@ impl Client {
             }
             let misses_plus = self.misses_plus(config, connection, &offer);
             let mut exchange = Exchange::new(config, connection, misses_plus);
-            exchange.properties.0.set_authzid(&authzid);
+            exchange.properties.facts.set_authzid(&authzid);
             match Arc::clone(mechanism).open(exchange).await {
                 Err(error) if error.kind() == ErrorKind::NoCredentials => {
                     let mechanism = config.name();
@@ -229,9 +229,11 @@ fn is_offered(config: &MechanismConfig, offer: &[String]) -> bool {
 /// The valid names in a server's offer, in upper case, each once.
 fn read_offer(offered: impl IntoIterator<Item: AsRef<str>>) -> Vec<String> {
     let mut offer = Vec::new();
-    for name in split_names(offered) {
-        if offer.len() < MAX_OFFERED && is_mechanism_name(&name) && !offer.contains(&name) {
-            offer.push(name);
+    for list in offered {
+        for name in names_in(list.as_ref()) {
+            if offer.len() < MAX_OFFERED && is_mechanism_name(&name) && !offer.contains(&name) {
+                offer.push(name);
+            }
         }
     }
     offer
@@ -288,11 +290,6 @@ impl Builder<Client> {
         let (config, mechanisms) = self.finish(Side::Client, |entry| {
             entry.client.map(|it| (it.describe(), it))
         })?;
-        let needs = Needs::new().with::<UserName>().with::<Password>();
-        Ok(Client(Arc::new(Inner {
-            simple: MechanismConfig::simple(&config, Side::Client, &needs),
-            config,
-            mechanisms,
-        })))
+        Ok(Client(Arc::new(Inner { config, mechanisms })))
     }
 }

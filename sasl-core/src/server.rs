@@ -112,12 +112,12 @@ impl Server {
 
     /// The protocol's service name.
     pub fn service(&self) -> &str {
-        &self.0.config.service
+        &self.0.config.server.service
     }
 
     /// This server's host name.
     pub fn host(&self) -> &str {
-        &self.0.config.host
+        &self.0.config.server.host
     }
 
     /// The limits in force.

@@ -4,11 +4,11 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::config::Config;
 use crate::config::limits::Limits;
 use crate::config::mechanism::{MechanismConfig, Mechanisms};
 use crate::config::policy::Policy;
 use crate::config::registry::{Entry, Registry, split_names};
+use crate::config::{Config, ServiceName};
 use crate::error::{Error, Result};
 use crate::mechanism::{Info, Needs, Side, is_mechanism_name};
 use crate::query::callback::{Async, Blocking, CallbackResult, Immediate, Query, Responder};
@@ -28,8 +28,7 @@ impl<T> Builder<T> {
     pub(crate) fn new(service: String, host: String, registry: Registry) -> Self {
         Self {
             config: Config {
-                service,
-                host,
+                server: ServiceName::new(service, host),
                 ..Config::default()
             },
             registry,
@@ -45,7 +44,7 @@ impl<T> Builder<T> {
 
     /// Like [`mechanisms`](Self::mechanisms), for names from an array, a `Vec` or an iterator.
     pub fn mechanism_list(mut self, names: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.config.mechanisms = Some(split_names(names).collect());
+        self.config.mechanisms = Some(split_names(names));
         self
     }
 
@@ -130,12 +129,12 @@ impl<T> Builder<T> {
 
     /// The protocol's service name.
     pub fn service(&self) -> &str {
-        &self.config.service
+        &self.config.server.service
     }
 
     /// The server's host name.
     pub fn host(&self) -> &str {
-        &self.config.host
+        &self.config.server.host
     }
 
     /// The mechanisms to choose from.
@@ -205,8 +204,8 @@ impl<T> Clone for Builder<T> {
 impl<T> fmt::Debug for Builder<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Builder")
-            .field("service", &self.config.service)
-            .field("host", &self.config.host)
+            .field("service", &self.config.server.service)
+            .field("host", &self.config.server.host)
             .field("registry", &self.registry)
             .field("mechanisms", &self.config.mechanisms)
             .field("policy", &self.config.policy)

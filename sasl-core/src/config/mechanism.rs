@@ -43,8 +43,6 @@ impl<M: ?Sized> Mechanisms<M> {
 pub(crate) struct MechanismConfig {
     pub(crate) config: Arc<Config>,
     pub(crate) info: Info,
-    pub(crate) service: Arc<str>,
-    pub(crate) host: Arc<str>,
     side: Side,
     unanswered: Vec<MissingQuery>,
     /// A password outside SASL is in no list of mechanisms.
@@ -56,8 +54,6 @@ impl MechanismConfig {
         Self {
             config: Arc::clone(config),
             info,
-            service: config.service.as_str().into(),
-            host: config.host.as_str().into(),
             side,
             unanswered: needs.unmet(&config.callbacks),
             obeys_list: true,

@@ -23,8 +23,7 @@ type Observer = Arc<dyn Fn(&Report<'_>) + Send + Sync>;
 
 #[derive(Clone, Default)]
 pub(crate) struct Config {
-    pub(crate) service: String,
-    pub(crate) host: String,
+    pub(crate) server: Arc<ServiceName>,
     pub(crate) aliases: Vec<String>,
     pub(crate) realm: Option<String>,
     pub(crate) fold_case: bool,
@@ -37,6 +36,20 @@ pub(crate) struct Config {
     pub(crate) throttle: Option<Throttle>,
 }
 
+/// Which server a login is for. The properties of each login share it with the settings.
+#[derive(Default)]
+pub(crate) struct ServiceName {
+    pub(crate) service: String,
+    pub(crate) host: String,
+}
+
+impl ServiceName {
+    pub(crate) fn new(service: impl Into<String>, host: impl Into<String>) -> Arc<Self> {
+        let (service, host) = (service.into(), host.into());
+        Arc::new(Self { service, host })
+    }
+}
+
 impl Config {
     /// The policy in force on a connection.
     pub(crate) fn policy<'a>(&'a self, connection: &'a Connection) -> &'a Policy {
@@ -44,8 +57,8 @@ impl Config {
     }
 
     fn check(&self) -> Result<()> {
-        check_name("service", &self.service)?;
-        for host in self.aliases.iter().chain([&self.host]) {
+        check_name("service", &self.server.service)?;
+        for host in self.aliases.iter().chain([&self.server.host]) {
             check_name("host", host)?;
         }
         self.realm.as_deref().map_or(Ok(()), check_realm)?;

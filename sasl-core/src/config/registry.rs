@@ -87,13 +87,18 @@ impl fmt::Debug for Registry {
     }
 }
 
-/// The names in lists such as `"CRAM-MD5, plain"`, in upper case.
-pub(crate) fn split_names(
-    lists: impl IntoIterator<Item: AsRef<str>>,
-) -> impl Iterator<Item = String> {
-    lists.into_iter().flat_map(|list| {
-        let names = list.as_ref().split(|c: char| c == ',' || c.is_whitespace());
-        let names = names.filter(|name| !name.is_empty());
-        names.map(str::to_ascii_uppercase).collect::<Vec<_>>()
-    })
+/// The names in a list such as `"CRAM-MD5, plain"`, in upper case.
+pub(crate) fn names_in(list: &str) -> impl Iterator<Item = String> {
+    let names = list.split(|c: char| c == ',' || c.is_whitespace());
+    let names = names.filter(|name| !name.is_empty());
+    names.map(str::to_ascii_uppercase)
+}
+
+/// The names in several such lists.
+pub(crate) fn split_names(lists: impl IntoIterator<Item: AsRef<str>>) -> Vec<String> {
+    let mut names = Vec::new();
+    for list in lists {
+        names.extend(names_in(list.as_ref()));
+    }
+    names
 }

@@ -102,7 +102,7 @@ impl Connection {
     /// would have bound to the channel.
     #[must_use]
     pub fn with_mechanisms(self, names: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.set(|it| it.mechanisms = Some(split_names(names).collect()))
+        self.set(|it| it.mechanisms = Some(split_names(names)))
     }
 
     /// Replaces the builder's policy, all of it.

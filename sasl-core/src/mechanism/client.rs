@@ -89,7 +89,7 @@ impl ClientContext<'_> {
             User::exact(name, None, None)
                 .unwrap_or_else(|_| User::opaque(name, IdentityKind::Account))
         };
-        self.exchange.properties.0.user = Some(user);
+        self.exchange.properties.facts.user = Some(user);
     }
 
     /// Asks for the password, and checks that it is [valid](Secret::is_valid_password).
@@ -112,7 +112,7 @@ impl ClientContext<'_> {
 
     /// Whom the client wants to act as. It is not empty and has no control character.
     pub fn authzid(&self) -> Option<&str> {
-        self.exchange.properties.0.authzid.as_deref()
+        self.exchange.properties.facts.authzid.as_deref()
     }
 
     /// Asks which realm to use, or takes the first on offer, and records it.
@@ -120,7 +120,7 @@ impl ClientContext<'_> {
         let first = offered.first().cloned();
         let chosen = self.ask_optional(ChooseRealm { offered }).await?;
         let realm = chosen.or(first).filter(|realm| !realm.is_empty());
-        self.exchange.properties.0.realm.clone_from(&realm);
+        self.exchange.properties.facts.realm.clone_from(&realm);
         Ok(realm)
     }
 

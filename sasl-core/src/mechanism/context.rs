@@ -75,12 +75,12 @@ impl Context<'_> {
 
     /// Records that the exchange succeeds only if both sides have this binding.
     pub fn set_channel_binding(&mut self, binding: ChannelBinding) {
-        self.exchange.properties.0.binding = Some(binding);
+        self.exchange.properties.facts.binding = Some(binding);
     }
 
     /// The binding that has been recorded.
     pub fn channel_binding(&self) -> Option<&ChannelBinding> {
-        self.exchange.properties.0.binding.as_ref()
+        self.exchange.properties.facts.binding.as_ref()
     }
 
     /// Records the negotiated security layer, which the application gets after success.

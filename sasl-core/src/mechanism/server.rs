@@ -1,6 +1,7 @@
 //! The server's side of a mechanism.
 
 use std::ops::{Deref, DerefMut};
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::config::policy::BindingPolicy;
 use crate::error::{Error, ErrorKind, Result};
@@ -9,8 +10,8 @@ use crate::mechanism::gs2::{BindingFlag, Gs2Header};
 use crate::mechanism::info::{Feature, Mechanism, Needs};
 use crate::name::kind::NameSource;
 use crate::name::user::{self, User};
+use crate::query::VerifyPassword;
 use crate::query::context::LoginContext;
-use crate::query::{RealmTyped, VerifyPassword};
 use crate::secret::Secret;
 use crate::session::ServerStep;
 
@@ -148,13 +149,12 @@ impl ServerContext<'_> {
         } else {
             typed.into()
         };
+        context.realm().is_typed.store(name.contains('@'), Relaxed);
         let user = self.exchange.typed_user(&name)?;
         let user = self
             .exchange
             .canonicalize(user, typed, authzid, false)
             .await?;
-        let stated = context.attached::<RealmTyped>();
-        self.exchange.is_realm_typed = stated.map_or(name.contains('@'), |it| it.0);
         self.exchange.set_user(user.clone(), authzid)?;
         self.exchange.wait_for_throttle().await?;
         Ok(user)
@@ -168,7 +168,6 @@ impl ServerContext<'_> {
         }
         let query = VerifyPassword {
             user,
-            is_realm_typed: self.exchange.is_realm_typed,
             password,
             context: self.login_context(),
         };

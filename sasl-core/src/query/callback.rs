@@ -93,37 +93,39 @@ impl Callbacks {
         &self,
         query: impl FnOnce() -> Q,
     ) -> Result<Option<Q::Answer>> {
-        if self.has::<Q>() {
-            self.ask(query()).await.map(Some)
-        } else {
-            Ok(None)
+        match self.responder::<Q>() {
+            Some(responder) => ask(responder, query()).await.map(Some),
+            None => Ok(None),
         }
     }
 
     pub(crate) async fn ask<Q: Query>(&self, query: Q) -> Result<Q::Answer> {
-        let entry = self.0.iter().find(|entry| entry.query == TypeId::of::<Q>());
-        let Some(responder) =
-            entry.and_then(|entry| entry.responder.downcast_ref::<Box<dyn Erased<Q>>>())
-        else {
-            let text = format!("the mechanism needs {}", Q::description());
-            return Err(Error::misuse(text));
-        };
-        let answer = if task::is_blocking().await {
-            responder.respond_now(query)
-        } else {
-            responder.respond_later(query).await
-        };
-        answer.map_err(|error| match error.kind() {
-            ErrorKind::BadCredentials
-            | ErrorKind::NotAuthorized
-            | ErrorKind::NoCredentials
-            | ErrorKind::Aborted
-            | ErrorKind::Temporary
-            | ErrorKind::Misuse => error,
-            // A store's own trouble must not be blamed on the peer.
-            _ => callback_failed(error.into()),
-        })
+        let missing = || Error::misuse(format!("the mechanism needs {}", Q::description()));
+        ask(self.responder().ok_or_else(missing)?, query).await
     }
+
+    fn responder<Q: Query>(&self) -> Option<&dyn Erased<Q>> {
+        let entry = self.0.iter().find(|it| it.query == TypeId::of::<Q>())?;
+        Some(&**entry.responder.downcast_ref::<Box<dyn Erased<Q>>>()?)
+    }
+}
+
+async fn ask<Q: Query>(responder: &dyn Erased<Q>, query: Q) -> Result<Q::Answer> {
+    let answer = if task::is_blocking().await {
+        responder.respond_now(query)
+    } else {
+        responder.respond_later(query).await
+    };
+    answer.map_err(|error| match error.kind() {
+        ErrorKind::BadCredentials
+        | ErrorKind::NotAuthorized
+        | ErrorKind::NoCredentials
+        | ErrorKind::Aborted
+        | ErrorKind::Temporary
+        | ErrorKind::Misuse => error,
+        // A store's own trouble must not be blamed on the peer.
+        _ => callback_failed(error.into()),
+    })
 }
 
 trait Erased<Q: Query>: Send + Sync {

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::panic::AssertUnwindSafe;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::{fmt, mem};
 
@@ -51,6 +52,16 @@ struct Inner {
     mechanism: AssertUnwindSafe<Arc<MechanismConfig>>,
     connection: Connection,
     attached: Mutex<Values>,
+    realm: RealmFlags,
+}
+
+/// For back ends that keep `ann` apart from `ann@` with the server's realm.
+#[derive(Default)]
+pub(crate) struct RealmFlags {
+    /// The name that the client typed has an `@`, after SASLprep.
+    pub(crate) is_typed: AtomicBool,
+    /// The user's name must keep the server's own realm.
+    pub(crate) is_kept: AtomicBool,
 }
 
 impl LoginContext {
@@ -59,6 +70,7 @@ impl LoginContext {
             mechanism: AssertUnwindSafe(Arc::clone(mechanism)),
             connection: connection.clone(),
             attached: Mutex::default(),
+            realm: RealmFlags::default(),
         }))
     }
 
@@ -75,7 +87,7 @@ impl LoginContext {
     /// The protocol's service name, such as `imap`.
     pub fn service(&self) -> &str {
         let service = self.connection().service();
-        service.unwrap_or(&self.0.mechanism.service)
+        service.unwrap_or(&self.0.mechanism.config.server.service)
     }
 
     /// Keeps a value with the login, in place of an earlier one of its type. Later queries can
@@ -97,6 +109,10 @@ impl LoginContext {
 
     pub(crate) fn config(&self) -> &MechanismConfig {
         &self.0.mechanism
+    }
+
+    pub(crate) fn realm(&self) -> &RealmFlags {
+        &self.0.realm
     }
 
     /// The context for a query about someone other than the user. What that query attaches must

@@ -17,7 +17,6 @@ pub(crate) mod server;
 use self::callback::Query;
 pub use self::client::{Authzid, ChooseRealm, Password, UserName};
 pub use self::gate::{Admit, Authorize, IsLocked};
-pub(crate) use self::server::RealmTyped;
 pub use self::server::{Canonicalize, VerifyPassword};
 
 /// Replaces the random part of nonces and challenges, to replay the examples of an RFC.

@@ -1,6 +1,7 @@
 //! What a server's application is asked about names and passwords.
 
 use std::net::SocketAddr;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::name::kind::NameSource;
 use crate::name::user::User;
@@ -14,13 +15,9 @@ use crate::secret::Secret;
 #[derive(Debug)]
 pub struct VerifyPassword {
     pub(crate) user: User,
-    pub(crate) is_realm_typed: bool,
     pub(crate) password: Secret,
     pub(crate) context: LoginContext,
 }
-
-/// Attached to a login whose user's name must keep the server's own realm.
-pub(crate) struct KeepRealm;
 
 impl VerifyPassword {
     /// Who claims the password.
@@ -31,21 +28,21 @@ impl VerifyPassword {
     /// Whether the client typed a realm. `ann` and `ann@` with the server's realm are the same
     /// [`user`](Self::user), but a back end that has its own rules for realms may keep them apart.
     pub fn is_realm_typed(&self) -> bool {
-        self.is_realm_typed
+        self.context.realm().is_typed.load(Relaxed)
     }
 
     /// Says, before a yes, that the password is right for `ann@realm` as another account than
     /// `ann`. The user's name then keeps its realm, although that is the server's own.
     pub fn keep_realm(&self) {
         if self.user.name() != self.user.qualified_name() {
-            self.context.attach(KeepRealm);
+            self.context.realm().is_kept.store(true, Relaxed);
         }
     }
 
     /// Whether [`keep_realm`](Self::keep_realm) has set this login's user apart from
     /// [`user`](Self::user). Whatever caches a yes must repeat that.
     pub fn keeps_realm(&self) -> bool {
-        self.context.attached::<KeepRealm>().is_some()
+        self.context.realm().is_kept.load(Relaxed)
     }
 
     /// The password as the client sent it. It is [valid](Secret::is_valid_password).
@@ -135,7 +132,7 @@ impl Canonicalize {
     /// Overrides [`VerifyPassword::is_realm_typed`] for this login. Call it if your answer adds or
     /// strips the server's realm, and `ann` is another account than `ann@` with that realm.
     pub fn set_realm_typed(&self, is_typed: bool) {
-        self.context.attach(RealmTyped(is_typed));
+        self.context.realm().is_typed.store(is_typed, Relaxed);
     }
 
     /// The login that asks. What is attached for an authzid is dropped.
@@ -143,8 +140,6 @@ impl Canonicalize {
         &self.context
     }
 }
-
-pub(crate) struct RealmTyped(pub(crate) bool);
 
 impl Query for Canonicalize {
     type Answer = String;

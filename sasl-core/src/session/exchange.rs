@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::config::Config;
 use crate::config::mechanism::MechanismConfig;
 use crate::config::policy::{BindingPolicy, Policy};
+use crate::config::{Config, ServiceName};
 use crate::connection::Connection;
 use crate::error::{Error, ErrorKind, Result};
 use crate::layer::SecurityLayer;
@@ -12,7 +12,7 @@ use crate::mechanism::{Feature, Info};
 use crate::name::user::User;
 use crate::query::Canonicalize;
 use crate::query::context::LoginContext;
-use crate::session::properties::{Facts, Properties};
+use crate::session::properties::Properties;
 use crate::text::escape;
 use crate::throttle::Waited;
 
@@ -29,8 +29,6 @@ pub(crate) struct Exchange {
     pub(crate) pending_failure: Option<Error>,
     /// On a client: a message from the server has reached the mechanism.
     pub(crate) challenged: bool,
-    /// Whether the name that the client typed has an `@`, after SASLprep.
-    pub(crate) is_realm_typed: bool,
     waited: Waited,
 }
 
@@ -40,25 +38,22 @@ impl Exchange {
         connection: &Connection,
         expects_plus: bool,
     ) -> Self {
-        let facts = Facts {
-            mechanism: mechanism.info.owned_name(),
-            service: connection
-                .service()
-                .map_or_else(|| Arc::clone(&mechanism.service), Arc::from),
-            host: connection
-                .host()
-                .map_or_else(|| Arc::clone(&mechanism.host), Arc::from),
-            ..Facts::default()
+        let usual = &mechanism.config.server;
+        let server = match (connection.service(), connection.host()) {
+            (None, None) => Arc::clone(usual),
+            (service, host) => ServiceName::new(
+                service.unwrap_or(&usual.service),
+                host.unwrap_or(&usual.host),
+            ),
         };
         Self {
             context: LoginContext::new(mechanism, connection),
-            properties: Properties(Box::new(facts)),
+            properties: Properties::of(mechanism.info.owned_name(), server),
             layer: None,
             expects_plus,
             account: None,
             pending_failure: None,
             challenged: false,
-            is_realm_typed: false,
             waited: Waited::default(),
         }
     }
@@ -97,7 +92,7 @@ impl Exchange {
         }
         let must_bind = self.policy().binding == BindingPolicy::Require
             || self.info().has(Feature::BindsChannel);
-        if must_bind && self.properties.0.binding.is_none() {
+        if must_bind && self.properties.facts.binding.is_none() {
             let text = "channel binding is required, but the login was not bound";
             return Err(Error::new(ErrorKind::ChannelBinding, text));
         }
@@ -180,19 +175,19 @@ impl Exchange {
     pub(crate) fn set_claimed_name(&mut self, name: &str) {
         let fits = (0..=name.len().min(User::MAX_LEN)).rfind(|&at| name.is_char_boundary(at));
         let name = &name[..fits.unwrap_or(0)];
-        self.properties.0.claimed_name = (!name.is_empty()).then(|| escape(name).to_string());
+        self.properties.facts.claimed_name = (!name.is_empty()).then(|| escape(name).to_string());
     }
 
     pub(crate) fn set_user(&mut self, user: User, authzid: &str) -> Result<()> {
         self.account = user.account().map(|_| user.clone());
-        self.properties.0.user = Some(user);
+        self.properties.facts.user = Some(user);
         if authzid.len() > User::MAX_LEN || authzid.chars().any(char::is_control) {
             return Err(Error::malformed(format!(
                 "the authzid has a control character or more than {} bytes",
                 User::MAX_LEN
             )));
         }
-        self.properties.0.set_authzid(authzid);
+        self.properties.facts.set_authzid(authzid);
         Ok(())
     }
 }

@@ -1,19 +1,20 @@
 //! The one way from a mechanism's "yes" to a server's: the policy, locks, the authzid, `Admit`.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use crate::error::{Error, ErrorKind, Result};
 use crate::mechanism::Feature;
 use crate::name::kind::{IdentityKind, NameSource};
 use crate::name::user::{self, User};
 use crate::query::context::LoginContext;
 use crate::query::gate::{Admission, Admit, Authorize, IsLocked, Refusal};
-use crate::query::server::KeepRealm;
 use crate::session::exchange::Exchange;
 
 /// Decides whether the login may succeed, and records whose rights it gets.
 pub(super) async fn pass(exchange: &mut Exchange) -> Result<()> {
     exchange.check_policy()?;
     keep_realm_if_asked(exchange).await?;
-    let user = exchange.properties.0.user.as_ref();
+    let user = exchange.properties.facts.user.as_ref();
     let identity = match (user, exchange.info().has(Feature::Anonymous)) {
         (None, false) => return Err(Error::misuse("the mechanism identified no user")),
         (Some(_), true) => return Err(Error::misuse("an anonymous mechanism named a user")),
@@ -31,23 +32,23 @@ pub(super) async fn pass(exchange: &mut Exchange) -> Result<()> {
     let query = || Admit {
         user: user.cloned(),
         identity: identity.clone(),
-        authzid: exchange.properties.0.authzid.clone(),
+        authzid: exchange.properties.facts.authzid.clone(),
         context: exchange.context.clone(),
     };
     if let Some(Admission::Refuse(why)) = exchange.config().callbacks.ask_optional(query).await? {
         return Err(Error::bad_credentials("the `Admit` callback said no").with_cause(why));
     }
-    exchange.properties.0.granted = identity;
+    exchange.properties.facts.granted = identity;
     Ok(())
 }
 
 async fn keep_realm_if_asked(exchange: &mut Exchange) -> Result<()> {
-    if exchange.context.attached::<KeepRealm>().is_some()
-        && let Some(user) = exchange.properties.0.user.clone()
+    if exchange.context.realm().is_kept.load(Relaxed)
+        && let Some(user) = exchange.properties.facts.user.clone()
     {
         // The back end may ignore realms, so a lock on the short name holds too.
         check_unlocked(exchange, &user).await?;
-        exchange.properties.0.user = Some(user.with_realm_in_name());
+        exchange.properties.facts.user = Some(user.with_realm_in_name());
     }
     Ok(())
 }
@@ -92,7 +93,7 @@ async fn is_locked(exchange: &Exchange, user: &User, context: LoginContext) -> R
 
 /// The identity that the user gets.
 async fn authorize(exchange: &Exchange, user: &User) -> Result<User> {
-    let authzid = exchange.properties.0.authzid.as_deref();
+    let authzid = exchange.properties.facts.authzid.as_deref();
     let (asked, identity) = match (authzid, exchange.connection().user()) {
         (None, None) => return Ok(user.clone()),
         // The protocol's name has taken the place of the typed one already.
@@ -167,6 +168,8 @@ async fn resolve_account(exchange: &Exchange, user: &User, name: &str) -> Result
     let named = named.map_err(|cause| {
         Error::new(ErrorKind::NotAuthorized, "the authzid names no user").with_cause(cause)
     })?;
-    let authzid = exchange.properties.0.authzid.as_deref().unwrap_or_default();
-    exchange.canonicalize(named, name, authzid, true).await
+    let authzid = exchange.properties.facts.authzid.as_deref();
+    exchange
+        .canonicalize(named, name, authzid.unwrap_or_default(), true)
+        .await
 }

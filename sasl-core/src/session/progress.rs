@@ -97,7 +97,7 @@ impl<W> Progress<W> {
     fn record_success(&mut self) {
         self.phase = Phase::Succeeded;
         let mutual = self.exchange.info().has(Feature::Mutual);
-        let facts = &mut self.exchange.properties.0;
+        let facts = &mut self.exchange.properties.facts;
         facts.success = true;
         facts.server_verified = mutual;
         facts.extensions = self.exchange.context.take_attached();

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
+use crate::config::ServiceName;
 use crate::connection::binding::ChannelBinding;
 use crate::name::kind::{IdentityKind, NameSource};
 use crate::name::user::User;
@@ -14,14 +15,15 @@ use crate::name::user::User;
 /// The mechanism, service and host are known from the start. Whatever the exchange has to prove
 /// reads as absent until it has succeeded.
 #[derive(Clone)]
-pub struct Properties(pub(crate) Box<Facts>);
+pub struct Properties {
+    mechanism: Cow<'static, str>,
+    server: Arc<ServiceName>,
+    pub(crate) facts: Box<Facts>,
+}
 
 /// What the session has recorded, proved or not.
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
-    pub(crate) mechanism: Cow<'static, str>,
-    pub(crate) service: Arc<str>,
-    pub(crate) host: Arc<str>,
     pub(crate) claimed_name: Option<String>,
     pub(crate) user: Option<User>,
     /// The realm that a client chose.
@@ -47,28 +49,31 @@ impl Facts {
 impl Properties {
     /// For other implementations of the session traits: a login that has proved nothing yet.
     pub fn new(mechanism: &str, service: &str, host: &str) -> Self {
-        Self(Box::new(Facts {
-            mechanism: mechanism.to_owned().into(),
-            service: service.into(),
-            host: host.into(),
-            ..Facts::default()
-        }))
+        Self::of(mechanism.to_owned().into(), ServiceName::new(service, host))
+    }
+
+    pub(crate) fn of(mechanism: Cow<'static, str>, server: Arc<ServiceName>) -> Self {
+        Self {
+            mechanism,
+            server,
+            facts: Box::default(),
+        }
     }
 
     /// For other implementations of the session traits: the login has succeeded, with a layer of
     /// the strength `ssf`.
     #[must_use]
     pub fn with_success(mut self, user: Option<User>, authzid: Option<&str>, ssf: u32) -> Self {
-        self.0.user = user;
-        self.0.set_authzid(authzid.unwrap_or_default());
-        self.0.granted = None;
-        self.0.ssf = ssf;
-        self.0.success = true;
+        self.facts.user = user;
+        self.facts.set_authzid(authzid.unwrap_or_default());
+        self.facts.granted = None;
+        self.facts.ssf = ssf;
+        self.facts.success = true;
         self
     }
 
     fn proved(&self) -> Option<&Facts> {
-        self.0.success.then_some(&self.0)
+        self.facts.success.then_some(&self.facts)
     }
 
     /// Whose rights the connection has, unless that is an authzid which this side did not judge.
@@ -80,17 +85,17 @@ impl Properties {
 
     /// The mechanism's name, in upper case.
     pub fn mechanism(&self) -> &str {
-        &self.0.mechanism
+        &self.mechanism
     }
 
     /// The protocol's service name, such as `imap`.
     pub fn service(&self) -> &str {
-        &self.0.service
+        &self.server.service
     }
 
     /// The server's host name.
     pub fn host(&self) -> &str {
-        &self.0.host
+        &self.server.host
     }
 
     /// **Whose rights the connection now has**: the [identity](crate::query::Authorize::identity)
@@ -138,8 +143,8 @@ impl Properties {
     /// The name as the client typed it, **proved or not**, for logs. Control characters in it are
     /// escaped, and it is cut off after [`User::MAX_LEN`] bytes.
     pub fn claimed_name(&self) -> Option<&str> {
-        let user = self.0.user.as_ref().map(User::name);
-        self.0.claimed_name.as_deref().or(user)
+        let user = self.facts.user.as_ref().map(User::name);
+        self.facts.claimed_name.as_deref().or(user)
     }
 
     /// Whether the user's name is the connection's external identity, not an account's name.
