@@ -11,7 +11,7 @@ use saslkit::store::{AppConf, AppConfBuilder};
 use saslkit::{Error, Secret};
 use zeroize::Zeroizing;
 
-use crate::abi::Address;
+use crate::abi::{Address, id};
 use crate::callbacks::Callbacks;
 use crate::code::{Code, Result};
 use crate::library::LibraryState;
@@ -117,9 +117,9 @@ impl ConfigFile {
     /// Starts from the file's options, with the application's laid over them.
     pub(crate) fn with(&self, given: &Given) -> AppConfBuilder {
         let base = self.conf.iter().fold(builder(), AppConfBuilder::based_on);
-        let given = given.0.iter();
+        let given = given.answers.iter();
         given.fold(base, |builder, (key, value)| {
-            builder.set(key, value.as_str())
+            builder.set(&key.to_string_lossy(), value.as_str())
         })
     }
 }
@@ -130,23 +130,62 @@ fn builder() -> AppConfBuilder {
         .fold(AppConf::builder(), AppConfBuilder::own_key)
 }
 
-/// All that the application's callbacks say just now. They may say something else for the next login.
+/// The options that Cyrus asks for in each login, so that a running program may change them. It asks
+/// for the others once, when a plug-in starts.
+const LOGIN_KEYS: [&CStr; 7] = [
+    c"authdaemond_path",
+    c"auto_transition",
+    c"auxprop_plugin",
+    c"canon_user_plugin",
+    c"pwcheck_method",
+    c"saslauthd_path",
+    c"sasldb_path",
+];
+
+/// What the application's callbacks say just now.
 #[derive(PartialEq)]
-pub(crate) struct Given(Vec<(&'static str, Zeroizing<String>)>);
+pub(crate) struct Given {
+    answers: Vec<(&'static CStr, Zeroizing<String>)>,
+    /// Whether every option was asked for.
+    is_complete: bool,
+}
 
 impl Given {
-    pub(crate) fn ask(callbacks: Callbacks) -> Self {
-        static KEYS: LazyLock<Vec<(&str, CString, Option<&CStr>)>> = LazyLock::new(|| {
+    /// Asks for as much as tells which stores a login needs. A connection's own callback may give
+    /// any option another value than the last connection's did.
+    pub(crate) fn for_login(callbacks: Callbacks) -> Self {
+        if callbacks.own.iter().any(|it| it.id == id::GETOPT) {
+            return Self::complete(callbacks);
+        }
+        Self {
+            answers: ask(callbacks, LOGIN_KEYS.map(|key| (None, key))),
+            is_complete: false,
+        }
+    }
+
+    pub(crate) fn complete(callbacks: Callbacks) -> Self {
+        static KEYS: LazyLock<Vec<(Option<&CStr>, CString)>> = LazyLock::new(|| {
             let keys = AppConf::KEYS.iter().copied().chain(OWN_KEYS);
-            let entry = |key| Some((key, CString::new(key).ok()?, plugin_of(key)));
+            let entry = |key| Some((plugin_of(key), CString::new(key).ok()?));
             keys.filter_map(entry).collect()
         });
-        let answers = KEYS.iter().filter_map(|(key, c_key, plugin)| {
-            let value = callbacks.option(*plugin, c_key, |it| it.to_string_lossy().into_owned())?;
-            (!value.is_empty()).then(|| (*key, value.into()))
-        });
-        Self(answers.collect())
+        Self {
+            answers: ask(callbacks, KEYS.iter().map(|(it, key)| (*it, &**key))),
+            is_complete: true,
+        }
     }
+}
+
+/// The options that have a value, of those in `keys`, where each stands behind its plug-in.
+fn ask<'k>(
+    callbacks: Callbacks,
+    keys: impl IntoIterator<Item = (Option<&'k CStr>, &'k CStr)>,
+) -> Vec<(&'k CStr, Zeroizing<String>)> {
+    let answers = keys.into_iter().filter_map(|(plugin, key)| {
+        let value = callbacks.option(plugin, key, |it| it.to_string_lossy().into_owned())?;
+        (!value.is_empty()).then(|| (key, value.into()))
+    });
+    answers.collect()
 }
 
 /// The plug-in that asks for an option in Cyrus. Cyrus IMAP lets it prefix the option's name.

@@ -83,23 +83,29 @@ impl Drop for Backends {
 impl Backend {
     /// The backend for a connection's options. One that fails to open is tried again next time.
     pub(crate) fn of(conn: &Conn) -> saslkit::Result<Arc<Self>> {
-        let (given, setup) = (Given::ask(conn.callbacks), LibraryState::current());
+        let (given, setup) = (Given::for_login(conn.callbacks), LibraryState::current());
         let has_realm = conn.state().realm.is_some();
         if let Some(known) = setup.backends.find(&given, has_realm) {
             return Ok(known);
         }
-        let new = Arc::new(Self::open(&setup, given, has_realm)?);
+        let new = Arc::new(Self::open(&setup, conn, given, has_realm)?);
         keep(&mut lock(&setup.backends.0), Arc::clone(&new));
         // Threads that opened one each must all go on with the first, and its throttle.
         Ok(setup.backends.find(&new.given, has_realm).unwrap_or(new))
     }
 
-    fn open(setup: &LibraryState, given: Given, has_realm: bool) -> saslkit::Result<Self> {
-        let asked = setup.file.with(&given).read()?;
+    fn open(
+        setup: &LibraryState,
+        conn: &Conn,
+        given: Given,
+        has_realm: bool,
+    ) -> saslkit::Result<Self> {
+        let complete = Given::complete(conn.callbacks);
+        let asked = setup.file.with(&complete).read()?;
         let names = plugin_names(setup, &asked);
         let mut builder = setup
             .file
-            .with(&given)
+            .with(&complete)
             .set("auxprop_plugin", names.join(" "));
         let methods = words(asked.value("pwcheck_method").unwrap_or("auxprop"));
         if methods.contains(&"saslauthd".into()) && asked.value("saslauthd_split_realms").is_none()

@@ -78,7 +78,7 @@ impl Drop for Plugin {
 }
 
 fn params(conn: &Conn, utils: &Utils) -> ServerParams {
-    let log_level = conn.callbacks.log_level().0;
+    let log_level = conn.log_level().0;
     let state = conn.state();
     let [local, remote] = [&state.local, &state.remote].map(|it| Some(&*it.as_ref()?.text));
     let (app, realm) = (state.app.as_deref(), state.realm.as_deref());

@@ -11,7 +11,7 @@ pub(crate) mod properties;
 mod server;
 
 use std::ffi::{CStr, CString};
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 use std::{fmt, mem};
 
 use saslkit::gssapi::GssCred;
@@ -41,6 +41,7 @@ pub(crate) struct Conn {
     /// The flags that it was made with.
     pub(crate) usage: u32,
     pub(crate) props: Props,
+    log_level: OnceLock<Level>,
     state: Mutex<State>,
     outgoing: Mutex<Outgoing>,
     incoming: Mutex<Incoming>,
@@ -125,6 +126,7 @@ impl Conn {
             host,
             usage,
             props: Props::default(),
+            log_level: OnceLock::new(),
             state: Mutex::new(state),
             outgoing: Mutex::default(),
             incoming: Mutex::default(),
@@ -143,6 +145,14 @@ impl Conn {
 
     pub(crate) fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
+    }
+
+    /// The option `log_level`, which Cyrus too reads once for each connection.
+    pub(crate) fn log_level(&self) -> Level {
+        // The callback runs outside the cell's lock, as it may call back.
+        let level = self.log_level.get().copied();
+        let level = level.unwrap_or_else(|| self.callbacks.log_level());
+        *self.log_level.get_or_init(|| level)
     }
 
     /// Refuses a call that is for the other side, or that comes after `done`.

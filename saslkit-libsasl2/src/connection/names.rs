@@ -17,14 +17,22 @@ pub(crate) struct Names {
     /// Whom the client acts as.
     pub(super) user: Slot,
     /// What the application's callback was given. slapd reads the first again in a later call.
-    inputs: [Slot; 2],
+    inputs: Option<Box<[Slot; 2]>>,
 }
 
 /// A name at an address that never changes, since applications keep it from one login to the next.
-#[derive(Default)]
 pub(super) struct Slot {
-    text: Vec<u8>,
+    text: [u8; MAX_NAME_LEN + 1],
     is_set: bool,
+}
+
+impl Default for Slot {
+    fn default() -> Self {
+        Self {
+            text: [0; MAX_NAME_LEN + 1],
+            is_set: false,
+        }
+    }
 }
 
 impl Slot {
@@ -32,16 +40,14 @@ impl Slot {
         if name.len() > MAX_NAME_LEN {
             return Err(Code::BUFOVER);
         }
-        self.text.clear();
-        self.text.reserve_exact(MAX_NAME_LEN + 1);
-        self.text.extend_from_slice(name);
-        self.text.push(0);
+        self.text[..name.len()].copy_from_slice(name);
+        self.text[name.len()] = 0;
         self.is_set = true;
         Ok(Address::of(self.text.as_slice()))
     }
 
     pub(super) fn get(&self) -> Option<&CStr> {
-        let name = CStr::from_bytes_with_nul(&self.text).ok();
+        let name = CStr::from_bytes_until_nul(&self.text).ok();
         name.filter(|_| self.is_set)
     }
 }
@@ -52,7 +58,7 @@ impl Names {
     }
 
     pub(crate) fn keep_input(&mut self, name: &[u8], roles: u32) -> Result<Address> {
-        self.inputs[usize::from(roles & role::AUTHCID == 0)].set(name)
+        self.inputs.get_or_insert_default()[usize::from(roles & role::AUTHCID == 0)].set(name)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Which mechanisms a connection can use, and why not the others.
 
+use std::cell::OnceCell;
 use std::ffi::CString;
 use std::fmt::Write;
 
@@ -21,8 +22,7 @@ pub(super) type Obstacle = (Code, &'static str);
 /// What an application allows on a connection, as of now.
 pub(super) struct Rules<'a> {
     conn: &'a Conn,
-    /// The option that lists the mechanisms, in order.
-    list: Option<String>,
+    list: OnceCell<Option<String>>,
     demands: u32,
     /// The strengths that a layer may add.
     min_ssf: u32,
@@ -34,13 +34,6 @@ pub(super) struct Rules<'a> {
 
 impl<'a> Rules<'a> {
     pub(super) fn of(conn: &'a Conn) -> Self {
-        let list = match conn.callbacks.side {
-            Side::Server => conn.callbacks.text(key::MECH_LIST),
-            Side::Client => conn.callbacks.text(key::CLIENT_MECH_LIST).or_else(|| {
-                let list = system::trusted_variable("SASL_CLIENT_MECH_LIST")?;
-                Some(list.to_string_lossy().into())
-            }),
-        };
         let state = conn.state();
         let (asked, external) = (state.security, state.external_ssf);
         let is_encrypted = external > 1 && external >= asked.min_ssf;
@@ -57,7 +50,7 @@ impl<'a> Rules<'a> {
         let external_id = state.external_id.as_ref();
         Self {
             conn,
-            list,
+            list: OnceCell::new(),
             demands: asked.security_flags & !waived,
             min_ssf: asked.min_ssf.saturating_sub(external),
             max_ssf: max_ssf.saturating_sub(external),
@@ -65,6 +58,19 @@ impl<'a> Rules<'a> {
             external_id: external_id.map(|id| id.to_string_lossy().into()),
             binding: state.binding.clone(),
         }
+    }
+
+    /// The option that lists the mechanisms, in order.
+    fn list(&self) -> Option<&str> {
+        let callbacks = self.conn.callbacks;
+        let ask = || match callbacks.side {
+            Side::Server => callbacks.text(key::MECH_LIST),
+            Side::Client => callbacks.text(key::CLIENT_MECH_LIST).or_else(|| {
+                let list = system::trusted_variable("SASL_CLIENT_MECH_LIST")?;
+                Some(list.to_string_lossy().into())
+            }),
+        };
+        self.list.get_or_init(ask).as_deref()
     }
 
     fn is_client(&self) -> bool {
@@ -81,7 +87,7 @@ impl<'a> Rules<'a> {
 
     /// The listed mechanisms, most preferred first.
     pub(super) fn listed(&self) -> Vec<&'static Mechanism> {
-        let Some(list) = &self.list else {
+        let Some(list) = self.list() else {
             return ALL.iter().collect();
         };
         let mut listed: Vec<&Mechanism> = Vec::new();
@@ -148,7 +154,7 @@ impl<'a> Rules<'a> {
 
     fn setup_obstacle(&self, mechanism: &Mechanism) -> Option<&'static str> {
         let (callbacks, is_oauth) = (self.conn.callbacks, mechanism.kind == Kind::OAuth);
-        let is_listed = self.list.as_ref().map(|list| {
+        let is_listed = self.list().map(|list| {
             let mut listed = mechanisms::names(list).filter_map(mechanisms::find);
             listed.any(|(it, _)| it.name == mechanism.name)
         });
@@ -256,7 +262,7 @@ impl Conn {
             }
         }
         if names.is_empty() {
-            match &rules.list {
+            match rules.list() {
                 Some(list) => rules.explain("none is usable", mechanisms::names(list)),
                 None => rules.explain("none is usable", ALL.iter().map(|it| it.name)),
             }

@@ -242,6 +242,36 @@ static void callback_may_call_back(void) {
     close_pair(&pair);
 }
 
+static int give_format(const char *format, const char *plugin, const char *key, const char **value,
+                       unsigned *length) {
+    (void)plugin, (void)length;
+    *value = format;
+    return strcmp(key, "password_format") ? SASL_FAIL : SASL_OK;
+}
+
+/* Logs in on a connection whose own option callback says how passwords are stored, if at all. */
+static int log_in_with_format(const char *format) {
+    struct pair pair = {.login = {ANN, .offer = "PLAIN", .has_proxy = true}};
+    open_client(&pair);
+    open_server(&pair);
+    if (format)
+        pair.server_callbacks[0] = (sasl_callback_t){SASL_CB_GETOPT, CALLBACK(give_format), (void *)format};
+    exchange(&pair);
+    int result = pair.server_result;
+    close_pair(&pair);
+    return result;
+}
+
+static void changed_option_counts_at_once(void) {
+    CHECK(log_in_with_format(NULL) == SASL_OK);
+    options = (const char *[]){"auxprop_plugin", "sasldb", "sasldb_path", "/nonexistent/sasldb", NULL};
+    CHECK(log_in_with_format(NULL) == SASL_BADAUTH);
+    options = NULL;
+    CHECK(log_in_with_format("plain") == SASL_OK);
+    CHECK(log_in_with_format("crypt") == SASL_BADAUTH);
+    CHECK(log_in_with_format(NULL) == SASL_OK);
+}
+
 static void *log_in_often(void *number) {
     for (size_t i = (size_t)number; i < (size_t)number + 20; i++) {
         bool is_right = i % 3;
@@ -273,7 +303,8 @@ int main(int count, char **arguments) {
     } checks[] = {NAMED(null_arguments), NAMED(failed_login_leaves_no_property),
                   NAMED(proxy_callback_judges_every_login), NAMED(client_needs_the_servers_proof),
                   NAMED(error_detail_has_no_log_text), NAMED(no_worthy_mechs_is_explained),
-                  NAMED(unsupported_things_say_so), NAMED(callback_may_call_back), NAMED(many_threads)};
+                  NAMED(unsupported_things_say_so), NAMED(callback_may_call_back),
+                  NAMED(changed_option_counts_at_once), NAMED(many_threads)};
     start_library();
     EACH(i, checks) {
         if (count > 1 && strcmp(arguments[1], checks[i].name)) continue;

@@ -32,6 +32,7 @@ checks! {
     no_worthy_mechs_is_explained,
     unsupported_things_say_so,
     callback_may_call_back,
+    changed_option_counts_at_once,
     many_threads,
 }
 
