@@ -1,6 +1,7 @@
 //! The flags that say who may log in, which the program's servers share.
 
 mod authorize;
+mod machine;
 mod source;
 mod tokens;
 
@@ -159,14 +160,14 @@ impl ServerFlags {
             let builder = saslkit::server(service, host);
             return aliases.iter().fold(builder, Builder::alias);
         }
-        // OpenLDAP's clients put the machine's name in place of `localhost`.
-        let machine = gethostname::gethostname();
-        let valid = |name: &&str| !name.is_empty() && name.chars().all(|c| c.is_ascii_graphic());
-        let machine = machine.to_str().filter(valid);
+        // OpenLDAP's clients put the machine's full name in place of `localhost`.
+        let machine = machine::name();
+        let machine = machine.as_deref();
+        let full_name = machine.and_then(machine::full_name);
         // Under an APP.conf the host is also the default realm, as it is for saslpasswd2.
         let host = machine.filter(|_| self.source.config.is_some()).or(dialled);
         let builder = saslkit::server(service, host.unwrap_or("localhost"));
-        let aliases = [dialled, Some("localhost"), machine];
+        let aliases = [dialled, Some("localhost"), machine, full_name.as_deref()];
         aliases.into_iter().flatten().fold(builder, Builder::alias)
     }
 }

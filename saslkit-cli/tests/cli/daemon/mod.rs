@@ -7,6 +7,8 @@ mod courier;
 mod crowds;
 mod dovecot_socket;
 #[cfg(feature = "peers")]
+mod host_names;
+#[cfg(feature = "peers")]
 mod init_script;
 #[cfg(all(feature = "peers", feature = "gssapi"))]
 mod kerberos5;
