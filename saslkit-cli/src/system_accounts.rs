@@ -7,6 +7,7 @@ pub(crate) const SHADOW_FILE: &str = "/etc/shadow";
 #[cfg(target_os = "linux")]
 mod platform {
     use std::fs::File;
+    use std::io::ErrorKind;
 
     use saslkit::store::{Chain, Pam, SystemAccounts};
 
@@ -20,6 +21,15 @@ mod platform {
     /// `processes` limits the checks that run at once.
     pub(crate) fn pam(processes: Option<u16>) -> Outcome<Chain> {
         let pam = Pam::new()?;
+        // No error, since other modules need no such right. But pam_unix's refusal would look like
+        // a wrong password.
+        if File::open(SHADOW_FILE).is_err_and(|error| error.kind() == ErrorKind::PermissionDenied) {
+            tracing::warn!(
+                "this account can't read {SHADOW_FILE}, so pam_unix will refuse every other \
+                 account; run as root, which under systemd takes \
+                 /usr/share/saslkit/system-accounts.conf"
+            );
+        }
         Ok(Chain::new().with(match processes {
             Some(count) => pam.with_processes(count),
             None => pam,

@@ -107,6 +107,20 @@ fn modules_see_the_clients_address() {
 }
 
 #[test]
+fn without_root_the_log_says_why_a_right_password_fails() {
+    let warning = "can't read /etc/shadow, so pam_unix will refuse";
+    let etc = PrivateEtc::new();
+    let as_root = etc.authd("--pam");
+    assert_eq!(as_root.dovecot().plain("ann", "pencil", ""), ANN_IS_IN);
+    assert!(!as_root.log().contains(warning));
+
+    let etc = PrivateEtc::new();
+    let as_nobody = etc.authd("--pam --user nobody");
+    assert_ne!(as_nobody.dovecot().plain("ann", "pencil", ""), ANN_IS_IN);
+    as_nobody.logs(warning);
+}
+
+#[test]
 fn a_module_that_crashes_or_exits_costs_one_login() {
     let etc = with_faulty_module();
     let daemon = saslauthd(&etc, "-n 1");
