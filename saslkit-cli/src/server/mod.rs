@@ -104,15 +104,8 @@ impl ServerFlags {
 
     /// Whether any flag gives a way to check users.
     pub(crate) fn checks_users(&self) -> bool {
-        let SourceFlags {
-            users,
-            db,
-            config,
-            pam,
-            shadow,
-        } = &self.source;
-        let files = [users, db, config, &self.tokens, &self.keytab];
-        files.iter().any(|file| file.is_some()) || self.jwt.jwks.is_some() || *pam || *shadow
+        let takes_tokens = self.tokens.is_some() || self.jwt.jwks.is_some();
+        self.source.is_given() || takes_tokens || self.keytab.is_some()
     }
 
     /// Gives a server its users, tokens, keys and mechanisms. Set its policy first, since a

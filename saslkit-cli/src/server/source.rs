@@ -44,6 +44,11 @@ pub(super) enum Source {
 }
 
 impl SourceFlags {
+    pub(crate) fn is_given(&self) -> bool {
+        let files = [&self.users, &self.db, &self.config];
+        files.iter().any(|file| file.is_some()) || self.pam || self.shadow
+    }
+
     pub(super) fn open(&self) -> Outcome<Option<Source>> {
         Ok(Some(if let Some(path) = &self.users {
             let file = UsersFile::builder(path).lenient().following().open()?;

@@ -62,8 +62,14 @@ const AFTER_HELP: &str = "With no flag for users, they come from the store of `s
 pub(crate) fn run(mut args: Args) -> Outcome {
     log::start(args.verbose);
     let sockets = args.sockets.plan()?;
+    let default_store = StoreLocation::of(None);
     if !args.server.checks_users() {
-        args.server.source.db = Some(StoreLocation::of(None).into_name());
+        args.server.source.db = Some(default_store.into_name());
+    } else if !args.server.source.is_given() && default_store.file().is_none_or(Path::exists) {
+        tracing::warn!(
+            "the store of `saslkit passwd` is not used, so neither its passwords nor its locks \
+             count; name it with --db to keep it beside tokens or a keytab"
+        );
     }
     args.server.offer_common |= args.server.mechanisms.is_none();
 

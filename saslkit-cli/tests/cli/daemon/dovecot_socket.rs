@@ -106,6 +106,22 @@ fn the_default_store_is_that_of_passwd() {
 }
 
 #[test]
+fn tokens_that_displace_the_default_store_get_a_warning() {
+    let folder = open_folder();
+    folder.write("tokens", "ann:first\n");
+    set_mode(&folder.path("tokens"), 0o644);
+    let warns = |flags: &str| {
+        let command = folder.command(&format!("authd --dovecot auth --tokens tokens {flags}"));
+        let log = Authd::spawn(&folder, command).ready().log();
+        log.contains("nor its locks count")
+    };
+    assert!(!warns(""));
+    folder.feed("passwd -p ann", "pencil").exits(0);
+    assert!(warns(""));
+    assert!(!warns("--db default.db"));
+}
+
+#[test]
 fn a_changed_password_counts_at_once_in_spite_of_the_cache() {
     let folder = open_folder();
     let set = |password| folder.feed("passwd -f users.db -p ann", password).exits(0);
