@@ -15,7 +15,11 @@ const VARIABLE: &str = "SASLKIT_TEST_STORE";
 /// environment but what `prepare` gives it. If not, the error is the process's output.
 pub fn ann_logs_in(store: &str, prepare: impl FnOnce(&mut Command)) -> Result<(), String> {
     let home = Folder::new();
-    let mut command = Command::new(env::current_exe().unwrap());
+    // Another account can follow this link, even into a folder that it may not enter.
+    let mut command = match cfg!(target_os = "linux") {
+        true => Command::new("/proc/self/exe"),
+        false => Command::new(env::current_exe().unwrap()),
+    };
     command.args(["--exact", TEST]).env_clear();
     prepare(command.env(VARIABLE, store).env("HOME", home.path("")));
     let output = command.output().unwrap();
