@@ -53,6 +53,14 @@ impl Hash {
         }
     }
 
+    pub(crate) fn plus_mechanism(self) -> &'static str {
+        match self {
+            Self::Sha1 => "SCRAM-SHA-1-PLUS",
+            Self::Sha256 => "SCRAM-SHA-256-PLUS",
+            Self::Sha512 => "SCRAM-SHA-512-PLUS",
+        }
+    }
+
     pub(crate) fn len(self) -> usize {
         with_digest!(self, D => D::output_size())
     }

@@ -106,8 +106,11 @@ impl<H: HashType> Default for Scram<H> {
 
 impl<H: HashType> Mechanism for Scram<H> {
     fn info(&self) -> Info {
-        let suffix = if self.plus { "-PLUS" } else { "" };
-        Info::new([H::HASH.mechanism(), suffix].concat())
+        let name = match self.plus {
+            true => H::HASH.plus_mechanism(),
+            false => H::HASH.mechanism(),
+        };
+        Info::new(name)
             .with(Feature::Authzid)
             .with(Feature::Mutual)
             .with_if(self.plus, Feature::BindsChannel)
