@@ -1,9 +1,11 @@
 //! Decoy keys for stores that have nowhere to keep one.
 
+use std::env;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::LazyLock;
 use std::time::{Duration, UNIX_EPOCH};
-use std::{env, fs, io};
 
 use sasl_core::{Result, Secret};
 use sha2::{Digest, Sha256};
@@ -53,7 +55,7 @@ impl Location {
         let born = metadata.created().ok();
         let born = born.and_then(|time| time.duration_since(UNIX_EPOCH).ok());
         let born = born.unwrap_or_default();
-        let machine_id = fs::read("/etc/machine-id").unwrap_or_default();
+        let machine_id = machine_id().unwrap_or_default();
 
         let mut hash = Sha256::new_with_prefix("saslkit decoy key");
         hash.update(born.as_nanos().to_be_bytes());
@@ -67,6 +69,14 @@ impl Location {
             is_guessable: is_guessable(&machine_id, born),
         })
     }
+}
+
+/// An ID has 32 digits and a line ending.
+fn machine_id() -> io::Result<Vec<u8>> {
+    const MAX_LEN: u64 = 4096;
+    let (file, mut id) = (File::open("/etc/machine-id")?, Vec::new());
+    file.take(MAX_LEN).read_to_end(&mut id)?;
+    Ok(id)
 }
 
 /// Images often have an empty ID or the word `uninitialized`, and times in whole seconds.

@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::process::{self, ExitStatus};
 
 use fork::Fork;
+use saslkit::text;
 
 use crate::failure::{Failure, Outcome};
 
@@ -72,7 +73,9 @@ impl PidFile {
 impl Drop for PidFile {
     fn drop(&mut self) {
         // The next daemon may have started while our last logins ended.
-        if fs::read_to_string(&self.path).is_ok_and(|text| text == self.text) {
+        let file = File::open(&self.path).ok();
+        let found = file.and_then(|file| text::read(file, "the file", self.text.len()).ok());
+        if found.as_deref() == Some(&self.text) {
             let _ = fs::remove_file(&self.path);
         }
     }

@@ -1,6 +1,11 @@
 //! The names of this machine.
 
-use std::fs;
+use std::path::Path;
+
+use saslkit::text::LineReader;
+
+/// Lists that block advertisers reach tens of megabytes.
+const MAX_HOSTS_LEN: u64 = 256 << 20;
 
 /// The name that the kernel has, which is often the short one.
 pub(super) fn name() -> Option<String> {
@@ -11,19 +16,24 @@ pub(super) fn name() -> Option<String> {
 /// The name with its domain, from /etc/hosts. DNS is not asked, since whoever forged its answer
 /// could make their own host one of this server's names.
 pub(super) fn full_name(name: &str) -> Option<String> {
-    let hosts = fs::read("/etc/hosts").ok()?;
-    canonical_name(&String::from_utf8_lossy(&hosts), name).map(String::from)
+    let hosts = Some(Path::new("/etc/hosts")).filter(|hosts| hosts.exists())?;
+    canonical_name(hosts, name).unwrap_or_else(|error| {
+        tracing::warn!("can't find this machine's full name, so give it with --host: {error}");
+        None
+    })
 }
 
 /// The first name on the first line that has `name`, as for `hostname --fqdn`.
-fn canonical_name<'a>(hosts: &'a str, name: &str) -> Option<&'a str> {
-    let names = |line: &'a str| {
-        let entry = line.split('#').next().unwrap_or_default();
-        entry.split_whitespace().skip(1)
-    };
-    let has_name = |line: &&'a str| names(line).any(|it| it.eq_ignore_ascii_case(name));
-    let line = hosts.lines().find(has_name)?;
-    names(line).next().filter(|name| is_host_name(name))
+fn canonical_name(hosts: &Path, name: &str) -> saslkit::Result<Option<String>> {
+    let mut hosts = LineReader::open(hosts, MAX_HOSTS_LEN)?;
+    while let Some(line) = hosts.next_line_lossy()? {
+        let entry = line.text().split('#').next().unwrap_or_default();
+        let mut names = entry.split_whitespace().skip(1);
+        if names.clone().any(|it| it.eq_ignore_ascii_case(name)) {
+            return Ok(names.next().filter(|it| is_host_name(it)).map(String::from));
+        }
+    }
+    Ok(None)
 }
 
 fn is_host_name(name: &str) -> bool {
@@ -32,17 +42,23 @@ fn is_host_name(name: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::canonical_name;
+    use super::*;
+
+    fn find(hosts: &[u8], name: &str) -> Option<String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, hosts).unwrap();
+        canonical_name(file.path(), name).unwrap()
+    }
 
     #[test]
     fn only_the_machines_own_line_counts() {
-        let hosts = "127.0.0.1 localhost # mail\n\
-                     #192.0.2.1 old.example.org mail\n\
-                     192.0.2.2 mail.example.net mail2\n\
-                     \n\
-                     127.0.1.1\tmail.example.org\tMail\r\n\
-                     192.0.2.3 later.example.org mail\n";
-        assert_eq!(canonical_name(hosts, "mail"), Some("mail.example.org"));
-        assert_eq!(canonical_name(hosts, "imap"), None);
+        let hosts = b"127.0.0.1 localhost # mail\n\
+                      #192.0.2.1 old.example.org mail\n\
+                      192.0.2.2 mail.example.net mail2\n\
+                      \n\
+                      127.0.1.1\tmail.example.org\tMail # caf\xe9\r\n\
+                      192.0.2.3 later.example.org mail\n";
+        assert_eq!(find(hosts, "mail").unwrap(), "mail.example.org");
+        assert_eq!(find(hosts, "imap"), None);
     }
 }
