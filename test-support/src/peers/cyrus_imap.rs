@@ -10,7 +10,7 @@ use std::path::Path;
 use super::daemon::{Daemon, Site};
 use super::program::is_root;
 use super::sasldb;
-use super::unpacked::{Env, PEER_ACCOUNT, Unpacked};
+use super::unpacked::{Env, PEER_ACCOUNT, Unpacked, overridden};
 use crate::pki::{Ca, Signature};
 
 /// A running Cyrus IMAP.
@@ -51,7 +51,8 @@ impl CyrusImap {
                 site.create_dir(&format!("data/{name}"));
             }
             site.give_to(PEER_ACCOUNT, "data");
-            let config = overridden(&imapd_conf(site, &ca), &options.config);
+            // Cyrus refuses a file that has a key twice.
+            let config = overridden(&imapd_conf(site, &ca), &options.config, ':');
             let config = site.write("imapd.conf", config);
             let services = cyrus_conf(&unpacked, &config, port, tls_port);
 
@@ -101,16 +102,6 @@ sasl_auxprop_plugin: sasldb
 sasl_sasldb_path: {sasldb}
 "
     )
-}
-
-/// Cyrus refuses a file that has a key twice.
-fn overridden(ours: &str, theirs: &str) -> String {
-    fn key(line: &str) -> &str {
-        line.split(':').next().unwrap_or_default().trim()
-    }
-    let is_kept = |our: &&str| theirs.lines().all(|their| key(their) != key(our));
-    let lines = ours.lines().filter(is_kept).chain(theirs.lines());
-    lines.map(|line| format!("{}\n", line.trim())).collect()
 }
 
 fn cyrus_conf(unpacked: &Unpacked, config: &Path, port: u16, tls_port: u16) -> String {

@@ -11,7 +11,7 @@ use std::path::Path;
 use super::daemon::{Daemon, Site};
 use super::program::is_root;
 use super::sasldb;
-use super::unpacked::{Env, PEER_ACCOUNT, Unpacked, variable_names};
+use super::unpacked::{Env, PEER_ACCOUNT, Unpacked, overridden, variable_names};
 use crate::pki::{Ca, Signature};
 
 const MECHANISMS: &str = "SCRAM-SHA-512 SCRAM-SHA-256 SCRAM-SHA-1 DIGEST-MD5 CRAM-MD5 PLAIN LOGIN";
@@ -55,12 +55,10 @@ impl Postfix {
         let (daemon, (port, tls_port, ca)) = Daemon::start("postfix", |site| {
             let (port, tls_port) = (site.port(), site.port());
             let ca = Ca::under(site.folder(), Signature::default());
-            let config = [
-                installation(site, &unpacked, &options.env),
-                main_cf(site, &ca),
-                options.config.clone(),
-            ];
-            site.write("etc/main.cf", config.concat() + "\n");
+            let config = installation(site, &unpacked, &options.env) + &main_cf(site, &ca);
+            // Each process warns of a name that is set twice. So does postlogd, to its own socket,
+            // where it waits for ever if the others have filled the queue.
+            site.write("etc/main.cf", overridden(&config, &options.config, '='));
             site.write("etc/master.cf", master_cf(port, tls_port, options));
             let sasl_config = smtpd_conf(&sasldb::create(site));
             let sasl_config = options.sasl_config.as_ref().unwrap_or(&sasl_config);

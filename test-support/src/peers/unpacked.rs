@@ -72,6 +72,18 @@ pub(super) fn variable_names(env: &Env) -> Vec<&str> {
     names.chain(["LD_LIBRARY_PATH"]).collect()
 }
 
+/// Joins two configurations, without those of our lines whose key is in theirs.
+pub(super) fn overridden(ours: &str, theirs: &str, separator: char) -> String {
+    let key = |line: &str| {
+        line.split(separator)
+            .next()
+            .map(|key| key.trim().to_owned())
+    };
+    let is_kept = |our: &&str| theirs.lines().all(|their| key(their) != key(our));
+    let lines = ours.lines().filter(is_kept).chain(theirs.lines());
+    lines.map(|line| format!("{}\n", line.trim())).collect()
+}
+
 /// Wraps a command so that it runs in a mount namespace of its own, after `mount` was called there
 /// with each list of arguments. The rest of the machine sees none of these mounts.
 pub fn with_mounts(mounts: &[&[&str]], command: &Command) -> Command {
