@@ -4,6 +4,7 @@ use std::fs;
 use std::process::Command;
 use std::sync::LazyLock;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use saslkit_test_support::peers::slapd::SUFFIX;
 use saslkit_test_support::peers::{
     ADMIN, ANN, CyrusImap, Env, Output, Postfix, Run, Slapd, cyrus_imap, program, slapd,
@@ -11,20 +12,14 @@ use saslkit_test_support::peers::{
 use saslkit_test_support::pki::Ca;
 
 use crate::support::{
-    KERBEROS, LAYERS, Ours, WITH_PASSWORD, assert_contains, assert_lines, wait_for,
+    BOUND, KDC, KERBEROS, LAYERS, Ours, WITH_AUTHZID, WITH_PASSWORD, assert_contains, assert_lines,
+    wait_for,
 };
 
-const WITH_AUTHZID: [&str; 5] = [
-    "PLAIN",
-    "DIGEST-MD5",
-    "SCRAM-SHA-1",
-    "SCRAM-SHA-256",
-    "SCRAM-SHA-512",
-];
 const LARGE: usize = 300_000;
 
 /// Signs the certificates that Cyrus IMAP accepts from clients.
-static CLIENTS_CA: LazyLock<Ca> = LazyLock::new(Ca::new);
+pub(crate) static CLIENTS_CA: LazyLock<Ca> = LazyLock::new(Ca::new);
 
 pub(crate) fn start_cyrus_imap(ours: &Ours, env: Env) -> CyrusImap {
     let ca = ours.write("clients.pem", fs::read(CLIENTS_CA.file()).unwrap());
@@ -127,15 +122,26 @@ pub(crate) fn slapd(slapd: &Slapd, tool: &dyn Fn(&str) -> Command) {
     is(external(&[]), "ann");
     refused(external(&["-X", "u:admin"]), 50);
 
-    for mechanism in ["SCRAM-SHA-256-PLUS", "SCRAM-SHA-1-PLUS"] {
-        let bound = |kind| {
-            whoami(tls_url, &ann)
-                .args(["-Y", mechanism])
-                .env("LDAPSASL_CBINDING", kind)
-                .run()
+    for mechanism in BOUND {
+        // Kerberos needs `localhost`, which libldap would not look for in the certificate.
+        let bound = |kind, password, more: &[&str]| {
+            whoami(
+                &slapd.tls_url(),
+                &["-Y", mechanism, "-U", ANN.name, "-w", password],
+            )
+            .args(more)
+            .env("LDAPTLS_REQCERT", "allow")
+            .env("LDAPSASL_CBINDING", kind)
+            .run()
         };
-        is(bound("tls-endpoint"), "ann");
-        assert_contains(&bound("none"), "no mechanism available");
+        is(bound("tls-endpoint", ANN.password, &[]), "ann");
+        assert_contains(&bound("none", ANN.password, &[]), "no mechanism available");
+        if mechanism.starts_with("SCRAM") {
+            refused(bound("tls-endpoint", "guess", &[]), 49);
+        }
+        if mechanism.starts_with("SCRAM") || mechanism == "GSSAPI-PLUS" {
+            refused(bound("tls-endpoint", ANN.password, &["-X", "u:admin"]), 50);
+        }
     }
 
     for (mechanism, most, strength) in LAYERS {
@@ -209,10 +215,11 @@ pub(crate) fn mail_passwords(tool: &dyn Fn() -> Command, port: u16, mechanisms: 
     };
     for &mechanism in mechanisms {
         expect(true, &["-m", mechanism, "-a", ANN.name, "-w", ANN.password]);
-        if !KERBEROS.contains(&mechanism) {
+        let unbound = mechanism.trim_end_matches("-PLUS");
+        if !KERBEROS.contains(&unbound) {
             expect(false, &["-m", mechanism, "-a", ANN.name, "-w", "guess"]);
         }
-        if WITH_AUTHZID.contains(&mechanism) || mechanism == "GSSAPI" {
+        if WITH_AUTHZID.contains(&unbound) || unbound == "GSSAPI" {
             expect(
                 false,
                 &[
@@ -233,15 +240,19 @@ pub(crate) fn mail_passwords(tool: &dyn Fn() -> Command, port: u16, mechanisms: 
 pub(crate) fn cyrus_imap(server: &CyrusImap, imtest: &dyn Fn() -> Command) {
     mail_passwords(imtest, server.port, &WITH_PASSWORD);
     mail_passwords(imtest, server.port, &KERBEROS);
-    mail_passwords(
-        &|| {
-            let mut it = imtest();
-            it.arg("-s");
-            it
-        },
-        server.tls_port,
-        &["PLAIN", "SCRAM-SHA-256"],
-    );
+    let with_tls = || {
+        let mut it = imtest();
+        it.arg("-s");
+        it
+    };
+    mail_passwords(&with_tls, server.tls_port, &["PLAIN", "SCRAM-SHA-256"]);
+    // Cyrus's GSS-SPNEGO seals even inside TLS, which breaks imtest with Cyrus at both ends too.
+    mail_passwords(&with_tls, server.tls_port, &BOUND[..5]);
+    for mechanism in ["SCRAM-SHA-256-PLUS", "GS2-KRB5-PLUS"] {
+        let arguments = ["-m", mechanism, "-a", ANN.name, "-w", ANN.password];
+        let (_, output) = mail_login(with_tls(), server.tls_port, &arguments);
+        assert_contains(&output, &BASE64_STANDARD.encode("p=tls-unique"));
+    }
     let log_in = |arguments: &[&str]| {
         let (is_in, output) = mail_login(imtest(), server.port, arguments);
         assert!(is_in, "{output}");
@@ -291,6 +302,21 @@ pub(crate) fn cyrus_imap(server: &CyrusImap, imtest: &dyn Fn() -> Command) {
         ]);
         assert_contains(&output, &format!("Security strength factor: {strength}\n"));
     }
+}
+
+/// GNU SASL as Ann's GS2-KRB5 client, since Cyrus's tools send no authzid in that mechanism.
+pub(crate) fn gsasl_gs2(service: &str, authzid: &str) -> Command {
+    let mut gsasl = KDC.realm.tool("gsasl", "gsasl");
+    gsasl.args(["--quiet", "--no-cb", "-m", "GS2-KRB5", "-z", authzid]);
+    gsasl.args(["--service", service, "--hostname", "localhost"]);
+    gsasl
+}
+
+/// That client's first message in base64, for a protocol that it doesn't speak.
+pub(crate) fn gs2_message(service: &str, authzid: &str) -> String {
+    let output = gsasl_gs2(service, authzid).arg("--client").run();
+    let message = output.stdout.lines().nth(1);
+    message.unwrap_or_else(|| panic!("{output}")).to_owned()
 }
 
 /// Changes the `master.cf` of a running Postfix.

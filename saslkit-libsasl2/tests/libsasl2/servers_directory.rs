@@ -6,7 +6,33 @@ use saslkit_test_support::peers::{
 };
 
 use crate::scenarios;
-use crate::support::{KERBEROS, LAYERS, Ours, WITH_PASSWORD, assert_contains, assert_lines};
+use crate::support::{
+    KERBEROS, LAYERS, Ours, WITH_AUTHZID, WITH_PASSWORD, assert_contains, assert_lines,
+};
+
+/// Binds with one GS2-KRB5 message. libldap raises an error for every result but success.
+const GS2_BIND: &str = r#"
+import base64, ldap, sys
+try:
+    ldap.initialize(sys.argv[1]).sasl_bind_s("", "GS2-KRB5", base64.b64decode(sys.argv[2]))
+    print(0)
+except ldap.LDAPError as error:
+    print(error.args[0]["result"])
+"#;
+
+/// Under GS2-KRB5, Ann may ask to be herself, and gets this result code for Admin.
+fn gs2_authzids(url: &str, herself: &str, refusal: &str) {
+    for (authzid, result) in [(herself, "0"), ("u:admin", refusal)] {
+        let mut python = program("/usr/bin/python3", "python3-ldap");
+        python.args([
+            "-c",
+            GS2_BIND,
+            url,
+            &scenarios::gs2_message("ldap", authzid),
+        ]);
+        assert_lines(&python.run(), &[result]);
+    }
+}
 
 fn start_slapd(ours: &Ours, config: &str) -> Slapd {
     Slapd::start_with(&slapd::Options {
@@ -26,6 +52,7 @@ fn slapd() {
         tool.envs(ours.kerberos_env());
         tool
     });
+    gs2_authzids(&slapd.url(), "u:ann", "50");
     scenarios::unbound_slapd(ours.env(), &|tool| tool);
     ours.assert_loaded_by("slapd");
 }
@@ -193,6 +220,7 @@ fn slapd_passes_a_simple_bind_on_to_saslauthd() {
     ours.assert_loaded_by("slapd");
 }
 
+/// It has no channel binding.
 #[test]
 fn directory_server_389() {
     let ours = Ours::new();
@@ -201,15 +229,13 @@ fn directory_server_389() {
         env: ours.env(),
         ..Default::default()
     });
+    let url = format!("ldap://localhost:{}", server.port);
     let whoami = |arguments: &[&str]| {
         let mut whoami = program("ldapwhoami", "ldap-utils");
         whoami
             .envs(ours.kerberos_env())
             .env("LDAPSASL_SECPROPS", "none");
-        whoami
-            .args(["-N", "-H", &format!("ldap://localhost:{}", server.port)])
-            .args(arguments)
-            .run()
+        whoami.args(["-N", "-H", &url]).args(arguments).run()
     };
     let ann = &format!("dn: {}", Dirsrv::dn("ann"));
     for mechanism in WITH_PASSWORD {
@@ -223,7 +249,23 @@ fn directory_server_389() {
     for mechanism in KERBEROS {
         assert_lines(&whoami(&["-Y", mechanism, "-U", "ann"]), &[ann]);
     }
-    for mechanism in ["PLAIN", "DIGEST-MD5", "SCRAM-SHA-256", "GSSAPI"] {
+    assert_lines(&whoami(&["-Q", "-Y", "ANONYMOUS"]), &["dn: "]);
+    // It serves EXTERNAL itself, without the library.
+    let certificate = server.ca.client(&[("UID", "ann")]);
+    let mut external = program("ldapwhoami", "ldap-utils");
+    external
+        .env("LDAPTLS_CACERT", server.ca.file())
+        .env("LDAPTLS_CERT", certificate.file())
+        .env("LDAPTLS_KEY", certificate.key_file());
+    let tls_url = format!("ldaps://127.0.0.1:{}", server.tls_port);
+    assert_lines(
+        &external
+            .args(["-H", &tls_url, "-Q", "-Y", "EXTERNAL"])
+            .run(),
+        &[ann],
+    );
+    gs2_authzids(&url, "ann", "49");
+    for mechanism in WITH_AUTHZID.into_iter().chain(["GSSAPI"]) {
         let other = whoami(&[
             "-Y",
             mechanism,
@@ -234,7 +276,7 @@ fn directory_server_389() {
             "-X",
             "u:admin",
         ]);
-        assert!(!other.success(), "{other}");
+        assert_eq!(other.status.code(), Some(49), "{other}");
     }
     for (mechanism, most, strength) in LAYERS {
         let limits = format!("minssf=1,maxssf={most}");

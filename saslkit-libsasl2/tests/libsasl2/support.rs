@@ -21,7 +21,25 @@ pub(crate) const WITH_PASSWORD: [&str; 7] = [
     "SCRAM-SHA-256",
     "SCRAM-SHA-512",
 ];
+/// Those with a password that carry an authzid.
+pub(crate) const WITH_AUTHZID: [&str; 5] = [
+    "PLAIN",
+    "DIGEST-MD5",
+    "SCRAM-SHA-1",
+    "SCRAM-SHA-256",
+    "SCRAM-SHA-512",
+];
+/// GSS-SPNEGO carries no authzid, and Cyrus's tools send none in GS2-KRB5.
 pub(crate) const KERBEROS: [&str; 3] = ["GSSAPI", "GSS-SPNEGO", "GS2-KRB5"];
+/// The forms that bind to the TLS channel. Cyrus also has them for GSSAPI and GSS-SPNEGO.
+pub(crate) const BOUND: [&str; 6] = [
+    "SCRAM-SHA-1-PLUS",
+    "SCRAM-SHA-256-PLUS",
+    "SCRAM-SHA-512-PLUS",
+    "GS2-KRB5-PLUS",
+    "GSSAPI-PLUS",
+    "GSS-SPNEGO-PLUS",
+];
 /// Each mechanism with layers, a greatest strength, and the strength that must come of it. Cyrus
 /// can't sign without sealing in GSS-SPNEGO.
 pub(crate) const LAYERS: [(&str, u32, u32); 5] = [

@@ -2,6 +2,7 @@
 //!
 //! - It offers every mechanism that Cyrus SASL has, with no -PLUS forms, with or without TLS.
 //! - The host is `localhost` and the service `ldap`. A SASL user becomes [`Dirsrv::dn`] of the name.
+//! - So does a certificate from [`Dirsrv::ca`] with `UID=name`, under EXTERNAL.
 //! - It knows [`ANN`] and [`ADMIN`]. It allows no name outside ASCII.
 //! - By default it hashes passwords, as a new installation does. It then still offers SCRAM,
 //!   DIGEST-MD5 and CRAM-MD5, but only PLAIN and a simple bind can succeed.
@@ -21,6 +22,8 @@ use crate::pki::{Ca, Signature};
 
 const MANAGER: &str = "cn=Directory Manager";
 const MANAGER_PASSWORD: &str = "skeleton-key";
+/// Looks in the whole directory for the entry with the certificate's `uid`.
+const CERTMAP: &str = "certmap default default\ndefault:DNComps\ndefault:FilterComps uid\n";
 
 /// A running 389 Directory Server.
 pub struct Dirsrv {
@@ -57,11 +60,8 @@ impl Dirsrv {
             let (port, tls_port) = (site.port(), site.port());
             let ca = Ca::under(site.folder(), Signature::default());
             site.create_dir("data");
-            for name in [
-                "config/slapd-collations.conf",
-                "config/certmap.conf",
-                "schema/99user.ldif",
-            ] {
+            site.write("etc/certmap.conf", CERTMAP);
+            for name in ["config/slapd-collations.conf", "schema/99user.ldif"] {
                 let contents = fs::read(unpacked.path("etc/dirsrv").join(name)).unwrap();
                 site.write(
                     &format!("etc/{}", name.trim_start_matches("config/")),
