@@ -235,7 +235,7 @@ impl Builder<Server> {
     }
 
     /// Folds the names that clients type to lower case, so that `Ann` logs in as `ann`. Store your
-    /// users' names in lower case.
+    /// users' names in lower case, and the server's [realm](Self::realm) as you spell it there.
     ///
     /// Names from a ticket, a token or a certificate stay as they are, since their issuer may keep
     /// `Ann` and `ann` apart.

@@ -54,33 +54,41 @@ async fn keep_realm_if_asked(exchange: &mut Exchange) -> Result<()> {
 }
 
 async fn check_unlocked(exchange: &Exchange, user: &User) -> Result<()> {
-    let mut locked = user.kind() == IdentityKind::Account
+    let locked = user.kind() == IdentityKind::Account
         && is_locked(exchange, user, exchange.context.clone()).await?;
-    for namesake in namesakes(exchange, user) {
-        let context = exchange.context.for_other_identity();
-        locked = locked || is_locked(exchange, &namesake, context).await?;
-    }
-    if locked {
+    if locked || has_locked_namesake(exchange, user).await? {
         let text = format!("{user:?} may not log in");
         return Err(Error::bad_credentials(text).with_cause(Refusal::Disabled));
     }
     Ok(())
 }
 
-/// The other accounts whose lock holds for this user.
-///
-/// An operator who locks `ann` means her certificate too. And stores keep names as they are typed,
-/// so a name that was vouched for in another spelling would otherwise miss its own lock.
-fn namesakes(exchange: &Exchange, user: &User) -> Vec<User> {
-    if user.source() == NameSource::Typed {
-        return Vec::new();
+async fn has_locked_namesake(exchange: &Exchange, user: &User) -> Result<bool> {
+    for namesake in namesakes(exchange, user) {
+        if is_locked(exchange, &namesake, exchange.context.for_other_identity()).await? {
+            return Ok(true);
+        }
     }
-    let name = user.qualified_name();
-    let as_typed = user::prepare(name).and_then(|name| exchange.typed_user(&name));
-    let accounts = [exchange.exact_user(name), as_typed].into_iter().flatten();
-    let mut others: Vec<User> = accounts.filter(|account| account != user).collect();
-    others.dedup();
-    others
+    Ok(false)
+}
+
+/// The other accounts whose lock holds for this user.
+fn namesakes(exchange: &Exchange, user: &User) -> Vec<User> {
+    let (name, mut accounts) = (user.qualified_name(), Vec::new());
+    // An operator who locks `ann` means her certificate too. And stores keep names as they are
+    // typed, so a name that was vouched for in another spelling would otherwise miss its own lock.
+    if user.source() != NameSource::Typed {
+        accounts.extend(exchange.exact_user(name));
+        accounts.extend(user::prepare(name).and_then(|name| exchange.typed_user(&name)));
+    }
+    // Folding leaves the capitals of the server's realm, which a store in lower case lacks.
+    if exchange.config().fold_case {
+        let typed = accounts.last().unwrap_or(user).qualified_name();
+        accounts.extend(exchange.exact_user(&typed.to_lowercase()));
+    }
+    accounts.retain(|account| account != user);
+    accounts.dedup();
+    accounts
 }
 
 async fn is_locked(exchange: &Exchange, user: &User, context: LoginContext) -> Result<bool> {
@@ -134,7 +142,8 @@ async fn authorize(exchange: &Exchange, user: &User) -> Result<User> {
         None => return Err(refuse("no `Authorize` callback allows it")),
     }
     if identity.kind() == IdentityKind::Account
-        && is_locked(exchange, &identity, exchange.context.for_other_identity()).await?
+        && (is_locked(exchange, &identity, exchange.context.for_other_identity()).await?
+            || has_locked_namesake(exchange, &identity).await?)
     {
         return Err(refuse("that user may not log in").with_cause(Refusal::Disabled));
     }

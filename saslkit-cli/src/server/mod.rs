@@ -95,7 +95,14 @@ impl ServerFlags {
         mechanism_names(self.mechanisms.as_deref())?;
         let realm = input::realm(self.realm.as_deref())?;
         let builder = authorize::only_as_self(self.named(service, dialled));
-        let builder = builder.realm(realm.unwrap_or_default());
+        let realm = realm.unwrap_or_default();
+        if self.fold_case && realm.contains(char::is_uppercase) {
+            tracing::warn!(
+                "--fold-case leaves the realm {realm:?} as it is, so a user who is stored with a \
+                 realm must have it in the same letter case"
+            );
+        }
+        let builder = builder.realm(realm);
         Ok(match self.fold_case {
             true => builder.fold_case(),
             false => builder,

@@ -270,3 +270,20 @@ fn a_lock_holds_for_a_vouched_name_that_would_be_typed_as_the_locked_one() {
         }
     }
 }
+
+#[test]
+fn under_folding_a_lock_in_lower_case_holds_in_a_realm_with_capitals() {
+    let is_locked = |query: IsLocked| Ok(query.user().qualified_name() == "ann@here");
+    let server = server().fold_case().callback(is_locked);
+    let server = server.answer::<Authorize>(true);
+    for (mechanism, message) in [
+        ("PLAIN", "\0ann\0pw".into()),
+        ("PLAIN", "\0ann@here\0pw".into()),
+        ("PLAIN", "ann\0bob\0pw".into()),
+        ("OAUTHBEARER", token("Ann")),
+    ] {
+        let error = login(&server, &TLS, mechanism, &message).unwrap_err();
+        assert_eq!(error.find_cause(), Some(&Refusal::Disabled), "{message:?}");
+    }
+    assert!(login(&server, &TLS, "PLAIN", "cy\0bob\0pw").is_ok());
+}
