@@ -4,7 +4,7 @@ use std::sync::Once;
 
 use sasl_core::{Result, Secret};
 
-use super::hash_name::is_des_crypt;
+use super::hash_name::{is_des_crypt, is_unknown_hash};
 use super::scheme::Scheme;
 use super::set::Secrets;
 use crate::error::invalid;
@@ -73,7 +73,7 @@ pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
             .filter(|digits| digits.len() == len);
         digits.is_some_and(|digits| digits.bytes().all(|b| b.is_ascii_hexdigit()))
     };
-    if (locked && (is_marked(unlocked) || is_des_crypt(unlocked)))
+    if (locked && (is_marked(unlocked) || is_des_crypt(unlocked) || is_unknown_hash(unlocked)))
         || is_lock(unlocked)
         || LOCKS.iter().any(|lock| text.starts_with(lock))
         || CRYPT_FAILURES.contains(&text.trim())
@@ -84,6 +84,12 @@ pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
     }
     if is_marked(unlocked) {
         return parse_marked(&text);
+    }
+    if is_unknown_hash(unlocked) {
+        return Err(invalid(
+            "the value has the form of a hash that is disabled or of an unknown kind; if it is a \
+             clear password, write {PLAIN} before it",
+        ));
     }
     if is_des_crypt(&text) {
         warn_of_des_crypt();
@@ -156,6 +162,13 @@ mod tests {
             "{CRYPT}x",
             "$md5,rounds=81420$wMJUMHV1$$zdtqoXI3WJxJfgWJNG1yt1",
             "pbkdf2_sha256$600000$salt$aGFzaA==",
+            "_J9..lB8GR27WJ/zcxss",
+            "!_J9..lB8GR27WJ/zcxss",
+            "*DISABLED*$1$MqdP4Y97$oXvLwYzlFBrn.6ImEa6VE.",
+            "LOCKED$1$MqdP4Y97$oXvLwYzlFBrn.6ImEa6VE.",
+            "#{SSHA}DkMTwBl+a/3DQTxCYEApdUtNXGgdUac3",
+            "MqdP4Y97$oXvLwYzlFBrn.6ImEa6VE.",
+            "sha256$salt$0123456789abcdef0123456789abcdef",
         ] {
             let secrets = parse(value.as_bytes()).unwrap_or_default();
             assert_eq!(secrets, Secrets::default(), "{value}");
@@ -164,7 +177,16 @@ mod tests {
 
     #[test]
     fn unmarked_values_are_clear_passwords() {
-        for value in ["sesame", "!sesame", "x", "a$b$c", "Summer2024abc"] {
+        for value in [
+            "sesame",
+            "!sesame",
+            "x",
+            "a$b$c",
+            "Summer2024abc",
+            "pa$$word",
+            "_sesame",
+            "my$correcthorsebatterystaple",
+        ] {
             assert_eq!(parse(value.as_bytes()).unwrap(), Secrets::password(value));
         }
     }

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 use super::encoding::{
     from_base64, from_hex, join, key_from_hex, needs_encoding, to_base64, to_hex,
 };
-use super::hash_name::{HashName, is_des_crypt};
+use super::hash_name::{HashName, is_des_crypt, is_unknown_hash};
 use super::scheme::Scheme;
 use super::stored::StoredSecret;
 use crate::error::{Unsupported, check_password, invalid};
@@ -65,9 +65,15 @@ impl FromStr for StoredSecret {
         if text.starts_with('$') || is_des_crypt(text) {
             return parse_hash("CRYPT", text);
         }
-        Err(invalid(
-            "the secret names no scheme; write {PLAIN} before a clear password",
-        ))
+        Err(invalid(match text {
+            "x" => {
+                "the secret is only the mark that the hash is in the shadow file; take it from there"
+            }
+            _ if is_unknown_hash(text) => {
+                "the secret is a hash that is disabled, or of an unknown kind"
+            }
+            _ => "the secret names no scheme; write {PLAIN} before a clear password",
+        }))
     }
 }
 

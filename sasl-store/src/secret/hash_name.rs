@@ -157,6 +157,27 @@ pub(crate) fn is_des_crypt(text: &str) -> bool {
     des_blocks(text) == Some(1)
 }
 
+/// Whether the text has the form of a hash, although it starts with no mark that we know: one
+/// behind a word such as `LOCKED`, another program's `name$salt$digest`, BSDi's or AIX's.
+pub(super) fn is_unknown_hash(text: &str) -> bool {
+    /// MD5's 16 bytes, in base64.
+    const SHORTEST_DIGEST: usize = 22;
+    let Some((start, digest)) = text.rsplit_once(['$', '}']) else {
+        // The last 13 digits of BSDi's 19 have the form of DES-crypt.
+        let digits = text
+            .strip_prefix('_')
+            .filter(|digits| is_crypt_base64(digits));
+        return digits.is_some_and(|digits| digits.len() == 19 && is_des_crypt(&digits[6..]));
+    };
+    let is_digest =
+        digest.len() >= SHORTEST_DIGEST && digest.split(['+', '=']).all(is_crypt_base64);
+    let is_aix = start.len() <= 8
+        && is_crypt_base64(start)
+        && digest.len() == SHORTEST_DIGEST
+        && digest.ends_with(['.', '/', '0', '1']);
+    is_digest && (start.contains(['$', '{']) || is_aix)
+}
+
 /// DES-crypt is 2 digits of crypt's base64 and 11 for each block. The last has two bits to spare.
 fn des_blocks(text: &str) -> Option<usize> {
     let blocks = (1..=MAX_DES_BLOCKS).find(|blocks| text.len() == 2 + 11 * blocks)?;

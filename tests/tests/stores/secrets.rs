@@ -125,3 +125,16 @@ fn a_password_with_a_nul_is_neither_stored_nor_verified() {
     let server = server(memory([("ann", StoredSecret::Plain(padded).into())]));
     assert_eq!(login(&server, "CRAM-MD5", "ann", "pencil"), REFUSED);
 }
+
+#[test]
+fn no_error_advises_making_a_hash_the_password() {
+    let error = |text: &str| text.parse::<Secrets>().unwrap_err().to_string();
+    assert!(error("sesame").contains("{PLAIN}"));
+    for text in [
+        "x",
+        "_J9..lB8GR27WJ/zcxss",
+        "MqdP4Y97$oXvLwYzlFBrn.6ImEa6VE.",
+    ] {
+        assert!(!error(text).contains("{PLAIN}"), "{text}");
+    }
+}
