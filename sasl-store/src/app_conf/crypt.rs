@@ -5,13 +5,15 @@ use std::borrow::Cow;
 use sasl_core::{LoginContext, Result, User};
 
 use super::options::Options;
+use super::plugins;
 use crate::secret::{Secrets, StoredSecret};
 use crate::store::Store;
 use crate::store::chain::Chain;
 use crate::store::profile::Profile;
 
 pub(super) fn is_on(options: &Options) -> Result<bool> {
-    let Some(format) = options.get("password_format") else {
+    let format = options.get("password_format");
+    let Some(format) = format.filter(|_| plugins::have_work(options)) else {
         return Ok(false);
     };
     match format.value().to_ascii_lowercase().as_str() {

@@ -252,6 +252,15 @@ impl Setting {
         self.value.truncate(len);
     }
 
+    /// A copy without what other formats put round a value: a comment, a `;` and quotes.
+    pub(super) fn bare(&self) -> Self {
+        let mut bare = self.clone();
+        bare.drop_comment();
+        let value = bare.value.trim_end_matches(';').trim_matches(['"', '\'']);
+        bare.value = value.to_owned().into();
+        bare
+    }
+
     pub(crate) fn key(&self) -> &str {
         &self.place.key
     }

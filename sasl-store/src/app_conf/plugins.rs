@@ -13,6 +13,20 @@ use crate::store::chain::Chain;
 
 const KEY: &str = "auxprop_plugin";
 const NAMES: [&str; 3] = ["sasldb", "sql", "ldapdb"];
+/// In `mech_list`: the plaintext mechanisms, and the back ends that people take for mechanisms. Any
+/// other name may be the application's own mechanism, under which locks must hold.
+const NEEDING_NONE: [&str; 10] = [
+    "plain",
+    "login",
+    "auxprop",
+    "ldap",
+    "mysql",
+    "pam",
+    "saslauthd",
+    "sasldb",
+    "shadow",
+    "sql",
+];
 const SASLDB: &str = "/etc/sasldb2";
 const HAS_SQL: bool = cfg!(any(
     feature = "mysql",
@@ -39,9 +53,14 @@ impl Plugins {
     ) -> Result<Self> {
         let checks_passwords = methods.contains(&Method::Auxprop);
         let mut names = names(options, own, checks_passwords);
-        if !checks_passwords && !serve_anything_else(options) {
+        if !have_work(options) {
             let text = "no plug-in is used, as pwcheck_method checks all the listed mechanisms";
-            warnings.extend(options.get(KEY).map(|at| at.warning(Kind::Unused, text)));
+            let set = [KEY, "password_format"].map(|key| options.get(key));
+            warnings.extend(
+                set.into_iter()
+                    .flatten()
+                    .map(|at| at.warning(Kind::Unused, text)),
+            );
             names.clear();
         }
         for name in NAMES
@@ -211,16 +230,14 @@ fn names(options: &Options, own: &[(String, Chain)], checks_passwords: bool) -> 
     names
 }
 
-/// Whether the plug-ins have work to do besides checking plaintext passwords.
-fn serve_anything_else(options: &Options) -> bool {
-    let is_plaintext = |name: &str| {
-        ["plain", "login"]
-            .iter()
-            .any(|m| m.eq_ignore_ascii_case(name))
-    };
-    options
-        .get("mech_list")
-        .is_none_or(|list| !list.words().all(is_plaintext))
+/// Whether the plug-ins check passwords, serve another mechanism, take keys or give names.
+pub(super) fn have_work(options: &Options) -> bool {
+    let needs_none = |name: &str| NEEDING_NONE.iter().any(|it| it.eq_ignore_ascii_case(name));
+    options.get("pwcheck_method").is_none()
+        || options.lists("pwcheck_method", "auxprop")
+        || options
+            .get("mech_list")
+            .is_none_or(|list| !list.words().all(needs_none))
         || options
             .get("auto_transition")
             .is_some_and(|on| on.as_bool() != Some(false))

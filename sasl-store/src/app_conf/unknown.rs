@@ -4,6 +4,7 @@
 use sasl_core::{Connection, Result, Server};
 
 use super::options::{Options, Setting};
+use super::plugins;
 use super::warning::{AppConfWarning, AppConfWarningKind as Kind};
 
 /// Options of mechanisms that we lack, of clients, and of Postfix's own `main.cf`.
@@ -60,9 +61,9 @@ enum Demand {
 }
 
 pub(super) fn check(options: &Options, warnings: &mut Vec<AppConfWarning>) -> Result<()> {
-    for setting in options.unknown() {
+    for setting in options.unknown().map(Setting::bare) {
         let key = setting.key();
-        if demand(setting).is_none() && restricts(options, setting) {
+        if demand(&setting).is_none() && restricts(options, &setting) {
             return Err(setting.error(format!(
                 "saslkit has no option {key}, and ignoring it may weaken checking; correct it, or \
                  remove it and set the server's policy instead"
@@ -82,8 +83,8 @@ pub(super) fn check_demands(options: &Options, server: &Server) -> Result<()> {
             .iter()
             .any(|name| names.contains(name))
     };
-    for setting in options.unknown() {
-        let what = match demand(setting) {
+    for setting in options.unknown().map(Setting::bare) {
+        let what = match demand(&setting) {
             Some(Demand::NoPasswordsInTheClear)
                 if offers(Connection::cleartext(), &["PLAIN", "LOGIN"]) =>
             {
@@ -142,8 +143,10 @@ fn restricts(options: &Options, setting: &Setting) -> bool {
         || ["none", "never", "plain", "plaintext", "clear"]
             .iter()
             .any(|word| setting.is(word) && !has(&["mech"]));
-    let is_misspelt =
-        |(part, known): &(&str, &str)| key.contains(part) && options.get(known).is_none();
+    let matters = |known: &str| known != "password_format" || plugins::have_work(options);
+    let is_misspelt = |(part, known): &(&str, &str)| {
+        key.contains(part) && options.get(known).is_none() && matters(known)
+    };
     !is_off
         && (MEANT_AS.iter().any(is_misspelt)
             || has(RESTRICTING)

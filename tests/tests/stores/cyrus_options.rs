@@ -19,6 +19,10 @@ fn what_lets_nobody_in_is_a_warning() {
     let rest = sqlite_options(&folder);
     for (line, kind) in [
         ("allow_plaintext: true", UnknownOption),
+        ("allow_plaintext: true # for Outlook", UnknownOption),
+        ("allow_plaintext: \"true\"", UnknownOption),
+        ("allow_plaintext: yes;", UnknownOption),
+        ("minimum_layer: 0 # none", UnknownOption),
         ("allowplaintext: no", UnknownOption),
         ("allowanonymouslogin: 0", UnknownOption),
         ("minimum_layer: 0", UnknownOption),
@@ -51,6 +55,22 @@ fn what_lets_nobody_in_is_a_warning() {
 }
 
 #[test]
+fn options_of_plugins_matter_only_if_the_plugins_have_work() {
+    let folder = Folder::new();
+    let open = |mechanisms: &str, line: &str| {
+        let text = format!("pwcheck_method: saslauthd\nmech_list: {mechanisms}\n{line}");
+        AppConf::open(folder.write("smtpd.conf", text))?.open_stores()
+    };
+    for line in ["password_format: md5", "crypt: 1"] {
+        for mechanisms in ["plain login", "plain login pam"] {
+            let stores = open(mechanisms, line).unwrap();
+            assert_eq!(stores.warnings()[0].line(), 3, "{line}");
+        }
+        assert!(open("plain cram-md5", line).is_err(), "{line}");
+    }
+}
+
+#[test]
 fn a_ban_on_plaintext_is_an_error_where_the_policy_allows_it() {
     let folder = Folder::new();
     let rest = sqlite_options(&folder);
@@ -61,7 +81,11 @@ fn a_ban_on_plaintext_is_an_error_where_the_policy_allows_it() {
             .map(drop)
     };
     configure("allow_plaintext: yes").unwrap();
-    for line in ["allow_plaintext: no", "disable_plaintext_auth: yes"] {
+    for line in [
+        "allow_plaintext: no",
+        "allow_plaintext: \"no\" # never",
+        "disable_plaintext_auth: yes",
+    ] {
         let error = configure(line).unwrap_err().to_string();
         assert!(
             error.contains("smtpd.conf:1: ") && error.contains("in the clear"),
