@@ -200,6 +200,9 @@ impl ClientTlsBuilder {
                         that the system trusts";
             return Err(config_error(text));
         }
+        let key_pair = self.key_pair.as_ref();
+        let key_pair = key_pair.map(|(file, key_file)| read_key_pair(file, key_file, &provider));
+        let key_pair = key_pair.transpose()?;
         let verifier = ServerVerifier {
             trust: Trust::read(&self.servers, &provider)?,
             ignore_host_name: self.ignore_host_name,
@@ -209,10 +212,9 @@ impl ClientTlsBuilder {
             .map_err(no_versions)?
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier));
-        let (mut config, certificate) = match &self.key_pair {
+        let (mut config, certificate) = match key_pair {
             None => (builder.with_no_client_auth(), None),
-            Some((file, key_file)) => {
-                let key_pair = read_key_pair(file, key_file, &provider)?;
+            Some(key_pair) => {
                 let certificate = key_pair.cert.first().cloned();
                 let resolver = Arc::new(SingleCertAndKey::from(key_pair));
                 (builder.with_client_cert_resolver(resolver), certificate)

@@ -30,6 +30,8 @@ fn postgresql_takes_the_strings_of_psql() {
             "host=db.invalid hostaddr=127.0.0.1 port={port} user={user} password='{password}' dbname=strings"
         ),
         format!("postgresql:///strings?host={socket}&port={port}&user={user}"),
+        format!("postgresql://{user}:{password}@127.0.0.1:/strings?port={port}"),
+        format!("{url}?sslpassword=unused&ssl_min_protocol_version=tlsv1.2"),
         format!("postgresql://{user}@:{port}/strings?host={socket}"),
         format!("postgresql://127.0.0.1:{port}/strings?user={user}&password={password}"),
         format!(
@@ -101,6 +103,8 @@ fn mariadb_takes_the_urls_of_mysql() {
         format!("mariadb://{user}:{password}@/strings?unix_socket={socket}"),
         format!("mysql://{user}:{password}@({socket})/strings"),
         format!("{url}?charset=utf8mb4&ssl-mode=PREFERRED&connect-timeout=9&tcp_nodelay=true"),
+        format!("mysql://{user}:{password}@localhost/strings?socket=({socket})"),
+        format!("{url}?collation=utf8mb4_bin&max_allowed_packet=16M&tls_version=TLSv1.2,TLSv1.3"),
         format!("{url}?ssl-mode=VERIFY_IDENTITY&ssl-ca={ca}"),
     ] {
         assert_eq!(ann_logs_in(&string, |_| ()), Ok(()), "{string}");
@@ -153,6 +157,10 @@ fn a_setting_that_is_wrong_is_named() {
         ("host=db.invalid gssencmode=require", "gssencmode"),
         ("host=db.invalid channel_binding=maybe", "channel_binding"),
         ("mysql://sasl@db.invalid?no-defaults", "no database"),
+        (
+            "mysql://sasl@db.invalid/mail?no-defaults&tls-version=TLSv1.3",
+            "tls-version",
+        ),
     ] {
         // With a template, opening does not connect.
         let error = Sql::builder(string)

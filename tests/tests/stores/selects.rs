@@ -115,14 +115,38 @@ pub fn check_columns(url: &str) {
             assert!(log.contains(cause), "{log}");
         }
     }
-    let quoted = Sql::builder(url).select("SELECT '%p' FROM box WHERE address = '%u@%r'");
-    assert!(
-        quoted
-            .open()
-            .unwrap_err()
-            .to_string()
-            .contains("everyone's password")
-    );
+    for columns in [
+        "'%p'",
+        "DISTINCT '%p'",
+        "('%p')",
+        "address, '%p'",
+        "'%p' AS password",
+    ] {
+        let select = format!("SELECT {columns} FROM box WHERE address = '%u@%r'");
+        let error = Sql::builder(url).select(select).open().unwrap_err();
+        assert!(
+            error.to_string().contains("everyone's password"),
+            "{columns}"
+        );
+    }
+}
+
+pub const NUMBERED: &str = "CREATE TABLE staff (id INTEGER, pw VARCHAR(99));
+    INSERT INTO staff VALUES (1001, 'pencil'), (0, 'pencil');";
+
+/// Checks a database that has the table [`NUMBERED`].
+pub fn check_numbers(url: &str) {
+    for condition in ["id = '%u'", "'%u' = staff.id", "`id` IN ('%u', '%u@%r')"] {
+        let server = server(open(
+            url,
+            &format!("SELECT pw FROM staff WHERE {condition}"),
+        ));
+        assert_password(&server, &["PLAIN"], "1001", "pencil");
+        for name in ["01001", "1001.0", "+1001", "1001x", "abc"] {
+            let outcome = login(&server, "PLAIN", name, "pencil");
+            assert_eq!(outcome, REFUSED, "{name} under {condition}");
+        }
+    }
 }
 
 /// Checks selects of several rows from [`tables`].
@@ -140,7 +164,8 @@ pub fn check_rows(url: &str) {
 
 fn sqlite_url(folder: &Folder) -> String {
     let db = rusqlite::Connection::open(folder.path("mail.db")).unwrap();
-    db.execute_batch(&tables("TEXT COLLATE NOCASE")).unwrap();
+    db.execute_batch(&(tables("TEXT COLLATE NOCASE") + NUMBERED))
+        .unwrap();
     format!("sqlite:{}", folder.path("mail.db").display())
 }
 
@@ -157,6 +182,11 @@ fn only_the_password_column_is_the_password_in_sqlite() {
 #[test]
 fn each_value_of_a_property_counts_up_to_a_limit_in_sqlite() {
     check_rows(&sqlite_url(&Folder::new()));
+}
+
+#[test]
+fn a_number_has_one_spelling_in_sqlite() {
+    check_numbers(&sqlite_url(&Folder::new()));
 }
 
 #[test]

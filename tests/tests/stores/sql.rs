@@ -110,6 +110,69 @@ fn a_name_that_the_column_cannot_hold_is_unknown() {
 }
 
 #[test]
+fn a_name_that_the_database_cannot_hold_is_unknown() {
+    let db = POSTGRESQL.shared();
+    let url = db.create("latin");
+    db.sql("latin", &selects::tables("TEXT"));
+    // Its text is all ASCII, which is the same in both encodings.
+    let to_latin1 = "UPDATE pg_database SET encoding = pg_char_to_encoding('LATIN1'), \
+                     datcollate = 'C', datctype = 'C' WHERE datname = 'latin';";
+    db.sql("latin", to_latin1);
+    let theirs = Sql::builder(&url).select("SELECT pw FROM box WHERE address = '%u@%r'");
+    let theirs = server(theirs.open().unwrap());
+    assert_password(&theirs, &["PLAIN"], "bob", "pencil");
+    for server in [theirs, server(Sql::open(&url).unwrap())] {
+        assert_eq!(login(&server, "PLAIN", "张", "pencil"), REFUSED);
+    }
+}
+
+#[test]
+fn a_number_has_one_spelling_in_mariadb() {
+    let db = MARIADB.shared();
+    let url = db.create("numbers");
+    db.sql("numbers", selects::NUMBERED);
+    selects::check_numbers(&url);
+}
+
+#[test]
+fn mysqls_own_clauses_stay_whole() {
+    let db = MARIADB.shared();
+    let url = db.create("clauses");
+    db.sql(
+        "clauses",
+        "CREATE TABLE box (name VARCHAR(99) PRIMARY KEY, pw TEXT);",
+    );
+    let store = Sql::builder(&url)
+        .select("SELECT pw FROM box WHERE name = CONVERT('%u' USING latin1) LOCK IN SHARE MODE")
+        .insert("INSERT INTO box VALUES ('%u', '%v') ON DUPLICATE KEY UPDATE name = '%u'");
+    let store = store.open().unwrap();
+    store
+        .set(&user("ann"), &keys(Scheme::SCRAM, "ann", "pencil"))
+        .unwrap();
+    let server = server(store);
+    assert_password(&server, &["PLAIN"], "ann", "pencil");
+    assert_eq!(login(&server, "PLAIN", "ANN", "pencil"), REFUSED);
+}
+
+#[test]
+fn a_mariadb_account_may_use_ed25519() {
+    let db = MARIADB.shared();
+    with_ann(&db, "curve");
+    let account = "INSTALL SONAME 'auth_ed25519';
+        CREATE USER ed@'127.0.0.1' IDENTIFIED VIA ed25519 USING PASSWORD('right');
+        GRANT ALL ON curve.* TO ed@'127.0.0.1';";
+    db.sql("curve", account);
+    let open = |password| {
+        Sql::open(&format!(
+            "mysql://ed:{password}@127.0.0.1:{}/curve",
+            db.port
+        ))
+    };
+    assert_password(&server(open("right").unwrap()), &["PLAIN"], "ann", "pencil");
+    assert!(open("wrong").unwrap_err().to_string().contains("denied"));
+}
+
+#[test]
 fn a_ban_list_holds_in_citext() {
     let db = POSTGRESQL.shared();
     let url = db.create("citext");

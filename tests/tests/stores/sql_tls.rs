@@ -4,6 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use saslkit::store::Sql;
+use saslkit_test_support::peers::{Run, program};
 
 use crate::directory::self_signed;
 use crate::sql_servers::{Kind, on_both_servers, with_ann};
@@ -14,6 +15,7 @@ on_both_servers!(
     a_server_that_insists_on_tls_needs_no_setting,
     only_prefer_and_allow_go_without_tls,
     a_client_certificate_is_presented,
+    a_version_1_certificate_is_refused_in_plain_words,
 );
 
 #[track_caller]
@@ -106,5 +108,27 @@ fn a_client_certificate_is_presented(kind: &Kind) {
     ] {
         assert!(Sql::open(&format!("{url}?{tls}")).is_err());
         assert_serves(&format!("{url}?{tls}&sslcert={file}&sslkey={key}"));
+    }
+}
+
+fn a_version_1_certificate_is_refused_in_plain_words(kind: &Kind) {
+    let (mut db, folder) = ((kind.start)(), Folder::new());
+    let url = with_ann(&db, "mail");
+    for arguments in [
+        "req -newkey rsa:2048 -nodes -subj /CN=old -keyout old.key -out old.csr",
+        "x509 -req -in old.csr -signkey old.key -out old.pem",
+    ] {
+        let mut openssl = program("openssl", "openssl");
+        openssl
+            .current_dir(folder.path(""))
+            .args(arguments.split(' '));
+        openssl.run().expect_success();
+    }
+    let (file, key) = (folder.path("old.pem"), folder.path("old.key"));
+    db.insist_on_tls(&file, &key);
+    let own = format!("&sslcert={}&sslkey={}", file.display(), key.display());
+    for more in ["", &own] {
+        let error = Sql::open(&format!("{url}?sslmode=REQUIRED{more}")).unwrap_err();
+        assert!(error.to_string().contains("version 1"), "{error}");
     }
 }

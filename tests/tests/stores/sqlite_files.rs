@@ -163,6 +163,11 @@ fn what_looks_like_a_connection_string_is_no_file() {
         "db1:3306/mail",
         "-h db1 -u sasl mail",
         "file:users.db?mode=ro",
+        "db1:5432:mail:sasl:hunter2",
+        "host:db1 dbname:mail",
+        "sasl@localhost",
+        "sasl@127.0.0.1/mail",
+        "sqlite::memory:",
     ] {
         assert_eq!(Database::file_path(text.as_ref()), None, "{text}");
     }

@@ -42,6 +42,7 @@ impl Host {
     /// The name, unescaped, and the port of `name[:port]`.
     pub(crate) fn split(text: &str) -> Result<(String, Option<u16>)> {
         let (name, port) = match text.rsplit_once(':') {
+            Some((name, "")) => (name, None),
             Some((name, port)) if !text.ends_with(']') => {
                 (name, Some(port.parse().map_err(|_| invalid(FORM))?))
             }

@@ -31,11 +31,11 @@ pub(crate) fn unverified_tls(
         None => builder.with_no_client_auth(),
         Some((file, key_file)) => {
             let (file, key_file) = (file.as_ref(), key_file.as_ref());
+            // The builder says which of the two files is at fault, and why.
             let unusable = || {
-                let (file, key_file) = (file.display(), key_file.display());
-                invalid(format!(
-                    "can't use {key_file} as the key of the certificate in {file}"
-                ))
+                let builder = ClientTls::builder("localhost").certificate(file, key_file);
+                let fallback = || invalid(format!("can't use the key in {}", key_file.display()));
+                builder.build().err().unwrap_or_else(fallback)
             };
             let chain = read_certificates(file)?;
             certificate = chain.first().cloned();

@@ -18,7 +18,7 @@ mod sqlite_connect;
 mod tls;
 
 use sasl_core::task::{BoxFuture, run_blocking};
-use sasl_core::{Error, ErrorKind, Result, Secret};
+use sasl_core::{Error, ErrorKind, Result, Secret, User};
 use zeroize::Zeroizing;
 
 use super::location::Location;
@@ -169,11 +169,27 @@ impl Dialect {
             Self::Sqlite => "(? COLLATE BINARY)".into(),
         }
     }
+
+    /// The type that makes any column compare as text. PostgreSQL refuses to compare another.
+    pub(super) fn exact_type(self) -> Option<&'static str> {
+        match self {
+            Self::Postgres => None,
+            Self::Mysql => Some("BINARY"),
+            Self::Sqlite => Some("TEXT"),
+        }
+    }
 }
 
 /// The cause of an error for a parameter that a column's character set can't hold.
 #[derive(Debug)]
 pub(super) struct ForeignCharacters;
+
+impl ForeignCharacters {
+    /// A name that the column can't even hold is unknown, and no fault of the database's.
+    pub(super) fn are_in(user: &User, error: &Error) -> bool {
+        !user.qualified_name().is_ascii() && error.find_cause::<Self>().is_some()
+    }
+}
 
 impl std::fmt::Display for ForeignCharacters {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

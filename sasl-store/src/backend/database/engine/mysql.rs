@@ -42,21 +42,20 @@ pub(super) fn connector(
         return Ok(direct(options.into()));
     };
     let needs_tunnel = at.certificate_file.is_some() || at.crl_file.is_some();
+    let own_tls = (!needs_tunnel).then(|| driver_tls(tls)).transpose()?;
+    let own_tls = own_tls.map(|own| Opts::from(options.clone().ssl_opts(own)));
     #[cfg(unix)]
-    if tls.verifies || needs_tunnel {
-        let own_tls = (!needs_tunnel).then(|| driver_tls(tls)).transpose()?;
-        let own_tls = own_tls.map(|own| options.clone().ssl_opts(own).into());
-        return Ok(super::mysql_tunnel::connector(
-            own_tls,
-            options,
-            host,
-            &tls.client,
-        ));
-    }
-    if needs_tunnel {
-        return Err(invalid("ssl-cert and ssl-crl work only on Unix"));
-    }
-    Ok(direct(options.ssl_opts(driver_tls(tls)?).into()))
+    let connector = Ok(super::mysql_tunnel::connector(
+        own_tls,
+        options,
+        host,
+        &tls.client,
+    ));
+    #[cfg(not(unix))]
+    let connector = own_tls
+        .map(direct)
+        .ok_or_else(|| invalid("ssl-cert and ssl-crl work only on Unix"));
+    connector
 }
 
 fn direct(options: Opts) -> Connector<Conn> {

@@ -2,7 +2,7 @@
 //!
 //! The driver's own TLS is tried first. If that fails, as it does for a self-signed certificate
 //! that calls itself a CA, the driver connects to a Unix socket of ours, and we carry its packets
-//! to the server through [`ClientTls`].
+//! to the server through [`ClientTls`]. That also explains a failure, which the driver can't.
 
 use std::io;
 use std::sync::Arc;

@@ -9,14 +9,14 @@ use futures_util::TryStreamExt;
 use sasl_core::{Error, ErrorKind, Result};
 use tokio::task::AbortHandle;
 use tokio_postgres::config::SslMode;
-use tokio_postgres::error::Severity;
+use tokio_postgres::error::{Severity, SqlState};
 use tokio_postgres::types::{Format, FromSql, IsNull, ToSql, Type, to_sql_checked};
 use tokio_postgres::{Client, Config};
 
 use super::postgres_tls::PostgresTls;
 use super::server::{Connector, SqlConnection};
 use super::tls::TlsConfig;
-use super::{Cell, Rows, Statement, refused};
+use super::{Cell, ForeignCharacters, Rows, Statement, refused};
 use crate::backend::database::location::Location;
 use crate::backend::net::{Host, broken};
 use crate::error::invalid;
@@ -164,6 +164,9 @@ impl fmt::Debug for Untyped<'_> {
 /// Leaves out the server's "detail", which may quote a whole row.
 fn explain(error: tokio_postgres::Error) -> Error {
     match error.as_db_error() {
+        Some(db) if *db.code() == SqlState::UNTRANSLATABLE_CHARACTER => {
+            refused(db.message()).with_cause(ForeignCharacters)
+        }
         Some(db) if db.parsed_severity() == Some(Severity::Error) => refused(db.message()),
         Some(db) => broken(db.message()),
         None => Error::new(ErrorKind::Io, "the connection failed").with_cause(error),

@@ -14,7 +14,7 @@ use sasl_core::{Result, Secret, User};
 use self::row::Key;
 pub(super) use self::row::encode;
 use self::schema::{FORMAT, Schema};
-use super::engine::{Dialect, Engine, Isolation, Row, Statement};
+use super::engine::{Dialect, Engine, ForeignCharacters, Isolation, Row, Statement};
 use crate::error::invalid;
 use crate::secret::{Scheme, Secrets};
 use crate::store::profile::Profile;
@@ -89,7 +89,10 @@ impl OwnTables {
             "SELECT name, value, NULL, NULL FROM saslkit_settings WHERE name = 'format' UNION ALL \
              SELECT realm, name, secrets, 'user' FROM saslkit_users WHERE {test}"
         );
-        let rows = self.engine.query(self.bind(&sql, &parameters)).await?.rows;
+        let rows = match self.engine.query(self.bind(&sql, &parameters)).await {
+            Err(error) if ForeignCharacters::are_in(user, &error) => return Ok(None),
+            found => found?.rows,
+        };
         let is_user = |found: &Row| row::text(found, 3).is_some();
         let (users, settings): (Vec<_>, Vec<_>) = rows.into_iter().partition(is_user);
         row::check_format(&settings)?;

@@ -40,14 +40,16 @@ const SETTINGS: &[(&str, &[&str])] = &[
     ("sslkey", &[]),
     ("sslmode", &[]),
     ("sslrootcert", &["ssl-ca"]),
+    ("tls-version", &[]),
     ("user", &[]),
     ("ignored", &IGNORED),
 ];
 /// We always speak UTF-8, without compression, and the driver fetches the server's key unasked.
-const IGNORED: [&str; 7] = [
+const IGNORED: [&str; 8] = [
     "allowPublicKeyRetrieval",
     "charset",
     "characterEncoding",
+    "collation",
     "compress",
     "default-character-set",
     "get-server-public-key",
@@ -86,8 +88,23 @@ pub(super) fn set(settings: &mut Settings, key: &str, value: String) {
         "ssl-verify-server-cert" if is_on() => settings.set("sslmode", "verify-full".into()),
         "no-defaults" if is_on() => settings.set(key, "true".into()),
         "ssl-verify-server-cert" | "no-defaults" | "ignored" => {}
+        // MySQL's URLs have a path in parentheses.
+        "socket" if value.starts_with('(') && value.ends_with(')') => {
+            settings.set(key, value[1..value.len() - 1].into());
+        }
+        "max_allowed_packet" => settings.set(key, in_bytes(&value).unwrap_or(value)),
         _ => settings.set(key, value),
     }
+}
+
+/// Reads a size such as `16M`.
+fn in_bytes(size: &str) -> Option<String> {
+    let (number, unit) = size.split_at_checked(size.len().checked_sub(1)?)?;
+    let power = ["K", "M", "G"]
+        .iter()
+        .position(|it| it.eq_ignore_ascii_case(unit))?;
+    let bytes = u64::from(number.parse::<u32>().ok()?) << (10 * (power + 1));
+    Some(bytes.to_string())
 }
 
 pub(super) fn resolve(mut settings: Settings) -> Result<Location> {
@@ -110,6 +127,13 @@ pub(super) fn resolve(mut settings: Settings) -> Result<Location> {
         }
     }
 
+    // We take TLS 1.2 and 1.3, so only a list without the first asks for more.
+    let versions = settings.take("tls-version");
+    if versions.is_some_and(|list| !list.to_ascii_lowercase().contains("tlsv1.2")) {
+        return Err(invalid(
+            "saslkit can't do as tls-version asks; add TLSv1.2 to it",
+        ));
+    }
     let mut at = Location::take_common(Dialect::Mysql, &mut settings)?;
     if at.database.is_empty() {
         return Err(invalid(

@@ -61,6 +61,7 @@ const SETTINGS: &[(&str, &str, Use)] = &[
     ("sslkey", "PGSSLKEY", Use::Ours),
     ("sslmode", "PGSSLMODE", Use::Ours),
     ("sslnegotiation", "", Use::Ignored),
+    ("sslpassword", "", Use::Ignored),
     ("sslrootcert", "PGSSLROOTCERT", Use::Ours),
     ("sslsni", "", Use::Ignored),
     ("target_session_attrs", "PGTARGETSESSIONATTRS", Use::Driver("target_session_attrs")),
@@ -106,7 +107,9 @@ pub(super) fn resolve(mut settings: Settings) -> Result<Location> {
             (Use::Driver(name), Some(value)) => {
                 at.driver_settings.push((name, for_driver(key, value)))
             }
-            (Use::Only(values), Some(value)) if !values.contains(&value.as_str()) => {
+            (Use::Only(values), Some(value))
+                if !values.iter().any(|it| it.eq_ignore_ascii_case(&value)) =>
+            {
                 return Err(invalid(format!(
                     "saslkit can't do as PostgreSQL's setting {key} asks"
                 )));

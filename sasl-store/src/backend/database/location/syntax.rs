@@ -4,6 +4,7 @@
 //! tell a default from a choice. So we split the text, and hand them the settings that are theirs.
 
 use std::ffi::OsStr;
+use std::net::IpAddr;
 use std::path::Path;
 
 use sasl_core::{Error, Result};
@@ -213,12 +214,18 @@ fn looks_like_connection_string(text: &str) -> bool {
     let is_command = ["-", "psql ", "mysql ", "mariadb "]
         .iter()
         .any(|start| text.starts_with(start));
+    let is_address = |host: &str| host == "localhost" || host.parse::<IpAddr>().is_ok();
     // One letter is a drive.
     (scheme.len() > 1 && (rest.contains('@') || text[first.len()..].contains('@')))
         || Dialect::named(scheme).is_some()
         || OTHER_SCHEMES.contains(&scheme)
         || first.contains('=')
         || first.contains("@tcp(")
+        || first.rsplit_once('@').is_some_and(|(_, host)| is_address(host))
         || has_port
+        // A line of `.pgpass`, pairs with colons, and SQLite's database in memory.
+        || text.matches(':').count() >= 4
+        || ["dbname", "host", "user"].contains(&scheme)
+        || text == ":memory:"
         || (is_command && text.contains(' '))
 }

@@ -6,41 +6,13 @@ use sasl_core::{Result, User};
 use zeroize::Zeroizing;
 
 use super::check::check;
+use super::conditions::{column_in, comparison_at, starts_name_list};
 use super::tokens::{self, Kind, Piece, Token};
 use crate::backend::database::engine::{Dialect, Statement};
 
 /// The most rows that a select may find.
 const MAX_ROWS: usize = 100;
 
-/// A condition starts after one of these.
-const BEFORE_CONDITION: &[&str] = &["and", "having", "on", "or", "where"];
-/// It ends before one of these.
-const AFTER_CONDITION: &[&str] = &[
-    "and",
-    "cross",
-    "except",
-    "fetch",
-    "for",
-    "full",
-    "group",
-    "having",
-    "inner",
-    "intersect",
-    "join",
-    "left",
-    "limit",
-    "natural",
-    "offset",
-    "or",
-    "order",
-    "returning",
-    "right",
-    "then",
-    "union",
-    "where",
-];
-/// With one of these, it is more than a comparison.
-const NOT_COMPARISON: &[&str] = &["between", "case", "conflict", "is", "not", "select", "set"];
 /// PostgreSQL takes a quoted string as an argument of these, but no parameter that has no type.
 const TAKING_ANY_TYPE: &[&str] = &["concat", "concat_ws", "format"];
 
@@ -137,26 +109,46 @@ impl Template {
 }
 
 impl Compiled {
-    /// An index serves only its column's own way of comparing, except in MySQL. So `a = '%u'`
-    /// becomes `(a = '%u' AND a = exactly '%u')`, whose first half finds the row.
+    /// An index serves only its column's own way of comparing. So `a = '%u'` becomes
+    /// `(a = '%u' AND a = exactly '%u')`, whose first half finds the row.
     fn exact(tokens: &[Token], dialect: Dialect) -> Self {
         let (mut this, mut done, mut index) = (Self::default(), 0, 0);
-        while index < tokens.len() && dialect != Dialect::Mysql {
-            let Some(comparison) = comparison_at(tokens, index) else {
+        // MySQL's indexes serve the exact reading, and its own fails on some names.
+        let is_mysql = dialect == Dialect::Mysql;
+        let indexed = if is_mysql {
+            Reading::Exact
+        } else {
+            Reading::Native
+        };
+        while index < tokens.len() {
+            let found = comparison_at(tokens, index);
+            let Some(comparison) = found.filter(|it| !is_mysql || column_in(it).is_some()) else {
                 index += 1;
                 continue;
             };
             this.add(&tokens[done..index], dialect, Reading::Exact);
-            this.sql += " (";
-            this.add(comparison, dialect, Reading::Native);
-            this.sql += " AND ";
-            this.add(comparison, dialect, Reading::Exact);
-            this.sql += ") ";
+            this.sql += " ((";
+            this.add(comparison, dialect, indexed);
+            this.sql += ") AND (";
+            this.add_as_text(comparison, dialect);
+            this.sql += ")) ";
             index += comparison.len();
             done = index;
         }
         this.add(&tokens[done..], dialect, Reading::Exact);
         this
+    }
+
+    /// A column of numbers would turn the name into a number too, and so take `01001` for `1001`.
+    fn add_as_text(&mut self, comparison: &[Token], dialect: Dialect) {
+        let Some((column, text)) = column_in(comparison).zip(dialect.exact_type()) else {
+            return self.add(comparison, dialect, Reading::Exact);
+        };
+        self.add(&comparison[..column.start], dialect, Reading::Exact);
+        self.sql += " CAST(";
+        self.add(&comparison[column.clone()], dialect, Reading::Exact);
+        self.sql += &format!(" AS {text})");
+        self.add(&comparison[column.end..], dialect, Reading::Exact);
     }
 
     fn add(&mut self, tokens: &[Token], dialect: Dialect, reading: Reading) {
@@ -210,44 +202,4 @@ impl Compiled {
         let text = text.replace(quote, &format!("{quote}{quote}"));
         self.sql += &format!("{quote}{text}{quote}");
     }
-}
-
-/// Whether `[NOT] IN (…)` starts here, with a name before any subquery or the list's end.
-fn starts_name_list(tokens: &[Token]) -> bool {
-    let list = match tokens {
-        [not, word, list @ ..] if not.is_among(&["not"]) && word.is_among(&["in"]) => list,
-        [word, list @ ..] if word.is_among(&["in"]) => list,
-        _ => return false,
-    };
-    let mut depth = 0;
-    let is_inside = |token: &&Token| {
-        depth += i32::from(token.is('(')) - i32::from(token.is(')'));
-        depth > 0 && !token.is_among(&["select"])
-    };
-    list.iter().take_while(is_inside).any(Token::has_name)
-}
-
-/// The whole condition that starts here, if it is just a name compared by `=` or `IN`.
-fn comparison_at(tokens: &[Token], start: usize) -> Option<&[Token]> {
-    let before = tokens[..start].iter().rfind(|token| !token.is('('))?;
-    if !before.is_among(BEFORE_CONDITION) {
-        return None;
-    }
-    let (mut depth, mut end, mut compares) = (0, start, false);
-    for token in &tokens[start..] {
-        if depth == 0 && (token.is(')') || token.is(',') || token.is_among(AFTER_CONDITION)) {
-            break;
-        }
-        depth += i32::from(token.is('(')) - i32::from(token.is(')'));
-        if token.is_among(NOT_COMPARISON) || ['<', '>', '!'].iter().any(|&c| token.is(c)) {
-            return None;
-        }
-        compares |= depth == 0 && (token.is('=') || token.is_among(&["in"]));
-        end += 1;
-    }
-    let found = &tokens[start..end];
-    // A symbol at the end means that the next word was a column or a function.
-    let last = found.last()?;
-    let is_whole = last.is(')') || !matches!(last.kind, Kind::Symbol(_));
-    (compares && is_whole && found.iter().any(Token::has_name)).then_some(found)
 }

@@ -2,6 +2,7 @@
 
 mod check;
 mod compile;
+mod conditions;
 mod rows;
 mod tokens;
 
@@ -58,20 +59,13 @@ impl ForeignTable {
 
     pub(super) async fn find(&self, user: &User) -> Result<Option<Secrets>> {
         for select in self.selects() {
-            let exact = self
-                .engine
-                .query(select.bind(Reading::Exact, user, ""))
-                .await?;
-            let native = match self
-                .engine
-                .query(select.bind(Reading::Native, user, ""))
-                .await
-            {
-                // A name that the column can't even hold is unknown, and no fault of the database's.
-                Err(error)
-                    if exact.rows.is_empty()
-                        && error.find_cause::<ForeignCharacters>().is_some() =>
-                {
+            let run = |reading| self.engine.query(select.bind(reading, user, ""));
+            let exact = match run(Reading::Exact).await {
+                Err(error) if ForeignCharacters::are_in(user, &error) => continue,
+                exact => exact?,
+            };
+            let native = match run(Reading::Native).await {
+                Err(error) if exact.rows.is_empty() && ForeignCharacters::are_in(user, &error) => {
                     continue;
                 }
                 native => native?,

@@ -9,7 +9,7 @@ use crate::error::invalid;
 use crate::secret::{Secrets, foreign};
 
 /// What the password's column may be called when there are several, in order of preference.
-const PASSWORD_COLUMNS: [&str; 9] = [
+pub(super) const PASSWORD_COLUMNS: [&str; 9] = [
     "userPassword",
     "password",
     "passwd",

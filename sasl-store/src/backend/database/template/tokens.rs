@@ -36,6 +36,10 @@ impl Token {
         self.kind == Kind::Symbol(symbol)
     }
 
+    pub(super) fn is_word(&self) -> bool {
+        matches!(self.kind, Kind::Word(_))
+    }
+
     pub(super) fn is_among(&self, words: &[&str]) -> bool {
         matches!(&self.kind, Kind::Word(word) if words.iter().any(|w| w.eq_ignore_ascii_case(word)))
     }
@@ -76,10 +80,7 @@ pub(super) fn split(text: &str, dialect: Dialect, property: &str) -> Result<Vec<
         if matches!(kind, Kind::Parameter(_)) {
             let is_string = c == '\'' || (c == '"' && dialect != Dialect::Postgres);
             // Such as E'…' or X'…'.
-            let has_prefix = !follows_space
-                && tokens
-                    .last()
-                    .is_some_and(|t| matches!(t.kind, Kind::Word(_)));
+            let has_prefix = !follows_space && tokens.last().is_some_and(Token::is_word);
             if !is_string || has_prefix {
                 return Err(unquoted());
             }
