@@ -196,6 +196,14 @@ impl Greeted {
         }
     }
 
+    /// How many IMAP alerts have come so far.
+    pub(crate) fn alert_count(&self) -> usize {
+        match self {
+            Self::Mail(greeted) => greeted.alerts().len(),
+            Self::Ldap(_) => 0,
+        }
+    }
+
     /// Whether this is an IMAP server that has not disabled its LOGIN command.
     pub(crate) fn takes_login_command(&self, protocol: Protocol) -> bool {
         let is_allowed = |greeted| !has_capability(greeted, "LOGINDISABLED");

@@ -109,6 +109,9 @@ fn login_refusal(code: u32, text: &[u8]) -> Verdict {
             return Verdict::WrongCredentials(ErrorKind::BadCredentials);
         }
         (..500, _) => ErrorKind::Temporary,
+        // The subject 7 is security or policy, not syntax. Gmail's 5.7.14 wants the user's browser.
+        (500 | 501, Some(detail)) if detail.starts_with("5.7.") => ErrorKind::BadCredentials,
+        (534, Some("5.7.14")) => ErrorKind::BadCredentials,
         (500 | 501, _) => ErrorKind::Malformed,
         (502 | 504, _) => ErrorKind::NoMechanism,
         (503, _) => ErrorKind::Protocol,

@@ -2,6 +2,7 @@
 //!
 //! rustls shows many of its errors in their `Debug` form, and knows no file's name.
 
+use std::net::IpAddr;
 use std::time::Duration;
 use std::{fmt, io};
 
@@ -249,16 +250,22 @@ pub(super) fn webpki_problem(error: &webpki::Error) -> (HandshakeFailure, &'stat
 }
 
 fn wrong_name(host: &str, presented: &[String]) -> String {
-    if presented.is_empty() {
-        return format!("it is not valid for {host}, as it has no subjectAltName");
-    }
     // webpki gives each name in a form such as `DnsName("example.org")`.
-    let names = presented.iter().map(|name| {
-        let inner = name.split_once('(').map_or(&**name, |(_, inner)| inner);
-        inner.trim_end_matches(')').trim_matches('"')
+    let names = presented.iter().filter_map(|name| {
+        let Some((kind, inner)) = name.split_once('(') else {
+            return Some(&**name);
+        };
+        let inner = inner.trim_end_matches(')').trim_matches('"');
+        let is_address = inner.parse::<IpAddr>().is_ok();
+        (kind == if is_address { "IpAddress" } else { "DnsName" }).then_some(inner)
     });
-    let names = names.collect::<Vec<_>>().join(", ");
-    format!("it is not valid for {host}, but only for {names}")
+    let names = names.filter(|name| name != &host).collect::<Vec<_>>();
+    let why = match (&names[..], presented) {
+        ([], []) => "as it has no subjectAltName".into(),
+        ([], _) => "as it has no subjectAltName of the form DNS:name or IP:address".into(),
+        _ => format!("but only for {}", names.join(", ")),
+    };
+    format!("it is not valid for {host}, {why}")
 }
 
 fn alert_text(alert: AlertDescription) -> String {

@@ -19,6 +19,8 @@ pub(crate) struct FailedAttempt<'a> {
     pub(crate) is_verbose: bool,
     /// Whether this is an IMAP server that has not disabled its LOGIN command.
     pub(crate) takes_login_command: bool,
+    /// How many alerts came before the login, and so say nothing about it.
+    pub(crate) earlier_alerts: usize,
 }
 
 impl FailedAttempt<'_> {
@@ -47,6 +49,12 @@ impl FailedAttempt<'_> {
                 "check that this user may act as --authzid, or leave it out"
             }
             (ErrorKind::NotAuthorized, _) => "ask the server's operator to let this user in",
+            (ErrorKind::TooWeak, cure)
+                if self.facts.is_refusal() && self.tried(Feature::Plaintext) =>
+            {
+                let tls = cure.map(|cure| format!("use {cure}; otherwise "));
+                return Some(tls.unwrap_or_default() + &self.stronger_credentials());
+            }
             (ErrorKind::EncryptionRequired | ErrorKind::TooWeak, Some(cure)) => {
                 return Some(format!("use {cure}"));
             }
@@ -97,21 +105,40 @@ impl FailedAttempt<'_> {
         match self.url.protocol {
             Protocol::Imap => match reply.response_code() {
                 Some(code) => code != "AUTHENTICATIONFAILED",
-                None => !reply.alerts().is_empty(),
+                None => reply.alerts().len() > self.earlier_alerts,
             },
             Protocol::Smtp => reply.code().is_some_and(|code| code != 535),
-            // invalidCredentials, and noSuchObject
-            Protocol::Ldap => reply.code().is_some_and(|code| code != 49 && code != 32),
+            // noSuchObject, invalidDNSyntax and invalidCredentials
+            Protocol::Ldap => reply
+                .code()
+                .is_some_and(|code| ![32, 34, 49].contains(&code)),
         }
     }
 
-    fn other_mechanisms(&self) -> String {
+    /// Another way to send the same password would be refused too.
+    fn stronger_credentials(&self) -> String {
+        let mut others = self.untried();
+        others.retain(|name| !has_feature(name, Feature::Plaintext));
+        match others.is_empty() {
+            true => "the server may want a password made for this program, or a token \
+                     (--token-file)"
+                .into(),
+            false => format!("try --mechanism with {}", others.join(", ")),
+        }
+    }
+
+    /// The other mechanisms on offer that the flags allow.
+    fn untried(&self) -> Vec<&str> {
         let is_usable = |name: &&str| {
             let is_new = self.facts.mechanism() != Some(name);
             is_new && self.probe.pick(self.facts.connection(), [name]).is_ok()
         };
         let offered = self.facts.offered().iter().map(String::as_str);
-        let others: Vec<_> = offered.filter(is_usable).collect();
+        offered.filter(is_usable).collect()
+    }
+
+    fn other_mechanisms(&self) -> String {
+        let others = self.untried();
         match self.tls() {
             _ if !others.is_empty() => format!("try --mechanism with {}", others.join(", ")),
             Tls::Offered => "the server may offer more inside TLS (--starttls)".into(),
@@ -138,6 +165,9 @@ impl FailedAttempt<'_> {
                 format!("a server that keeps only hashes can't check {tried}")
             }
             None if offered.is_empty() => "the server offers no mechanism".into(),
+            None if offered.iter().all(|name| is_unknown(name)) => {
+                "the server offers no mechanism that saslkit has".into()
+            }
             _ => return None,
         };
         let is_offered = |name: &&str| offered.iter().any(|offered| offered == name);
@@ -179,8 +209,18 @@ impl FailedAttempt<'_> {
     }
 
     fn tried(&self, feature: Feature) -> bool {
-        let registry = saslkit::registry();
-        let info = self.facts.mechanism().and_then(|name| registry.get(name));
-        info.is_some_and(|info| info.has(feature))
+        let name = self.facts.mechanism();
+        name.is_some_and(|name| has_feature(name, feature))
     }
+}
+
+fn has_feature(mechanism: &str, feature: Feature) -> bool {
+    let registry = saslkit::registry();
+    registry
+        .get(mechanism)
+        .is_some_and(|info| info.has(feature))
+}
+
+fn is_unknown(mechanism: &str) -> bool {
+    saslkit::registry().get(mechanism).is_none() && !kerberos::is_mechanism(mechanism)
 }

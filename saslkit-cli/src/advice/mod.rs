@@ -89,7 +89,10 @@ pub(crate) fn for_handshake(failure: HandshakeFailure, url: &Url, flags: TlsFlag
         HandshakeFailure::Untrusted => {
             "for a private authority or a self-signed certificate, use --ca-file"
         }
-        HandshakeFailure::WrongName => "put a name from the server's certificate in the URL",
+        HandshakeFailure::WrongName => {
+            "put a name from the server's certificate in the URL; if it has none that leads to the \
+             server, issue it again with a subjectAltName for this host"
+        }
         HandshakeFailure::OutOfDate => {
             "check this machine's clock; if it is right, the server needs a new certificate"
         }

@@ -35,6 +35,9 @@ fn a_refusal_is_status_1_whatever_its_code() {
     for (refusal, status) in [
         ("535 5.7.8 Wrong", 1),
         ("534 5.7.14 Use your browser", 1),
+        ("500 5.7.0 Failed", 1),
+        ("501 5.7.0 Failed", 1),
+        ("501 5.5.2 Bad base64", 3),
         ("550 5.7.1 Blocked", 1),
         ("554 5.7.0 Go away", 1),
         ("454 4.7.0 Later", 3),
@@ -63,6 +66,34 @@ fn all_that_the_server_said_is_shown() {
     let closed = against("smtp", &["554 No service for you"], "");
     closed.fails(3, "No service for you").lacks("scheme");
     against("imap", &SMTP, "").fails(3, "scheme suits the port");
+}
+
+#[test]
+fn an_alert_in_the_greeting_is_no_reason_for_a_refusal() {
+    let replies = [
+        "* OK [ALERT] Down at noon",
+        "* CAPABILITY IMAP4rev1 AUTH=CRAM-MD5 AUTH=PLAIN\r\nTAG OK Done",
+        "TAG NO Sorry",
+    ];
+    let ran = against("imap", &replies, "").fails(1, "--mechanism PLAIN");
+    ran.fails(1, "Down at noon").lacks("reason of its own");
+}
+
+#[test]
+fn a_password_that_is_too_weak_is_not_sent_again_in_another_way() {
+    let offer = "250-Hello\r\n250 AUTH PLAIN LOGIN";
+    let replies = [SMTP[0], offer, "534 5.7.9 Use an app password"];
+    let ran = against("smtp", &replies, "--allow-plaintext");
+    ran.fails(1, "--token-file").lacks("--mechanism");
+    let replies = [SMTP[0], offer, "534 5.7.14 Use your browser"];
+    let ran = against("smtp", &replies, "--allow-plaintext");
+    ran.fails(1, "reason of its own").lacks("smtps");
+}
+
+#[test]
+fn a_simple_login_is_advised_where_no_mechanism_is_ours() {
+    let greeting = "* OK [CAPABILITY IMAP4rev1 AUTH=NTLM] Hello";
+    against("imap", &[greeting], "--allow-plaintext").fails(1, "try --simple");
 }
 
 #[test]

@@ -27,6 +27,23 @@ fn a_self_signed_certificate_is_trusted_when_it_is_the_ca_file() {
 }
 
 #[test]
+fn a_certificate_whose_names_fit_no_url_needs_a_new_one() {
+    let folder = Folder::new();
+    for name in ["DNS:127.0.0.1", "email:ann@example.org"] {
+        let files = "-keyout own.key -out own.pem";
+        folder.openssl(&format!(
+            "req -x509 {NEW_KEY} -subj /CN=own -addext subjectAltName={name} {files}"
+        ));
+        let server = folder.serve("imaps://127.0.0.1:0 --users users --cert own.pem --key own.key");
+        let login = folder.login(&server.url, "pencil", "--ca-file own.pem");
+        login
+            .fails(3, "IP:address")
+            .fails(3, "issue it again")
+            .lacks("only for");
+    }
+}
+
+#[test]
 fn a_file_that_cant_be_used_is_named_in_plain_words() {
     let folder = Folder::new();
     self_signed(&folder, "good");

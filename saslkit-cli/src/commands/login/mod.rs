@@ -145,6 +145,7 @@ impl Args {
         let greeted = self.connect.greet(url, self.kind()).await?;
         tracing::debug!("the server offers: {}", greeted.offer().1.join(" "));
         let takes_login_command = greeted.takes_login_command(url.protocol);
+        let earlier_alerts = greeted.alert_count();
         let explain = |error: Error| {
             let attempt = FailedLogin::of(&error).map(|facts| FailedAttempt {
                 error: &error,
@@ -155,6 +156,7 @@ impl Args {
                 is_simple: self.simple,
                 is_verbose: self.verbose,
                 takes_login_command,
+                earlier_alerts,
             });
             let hints = match self.connect.handshake_hint(&error, url) {
                 Some(hint) => vec![hint.into()],
