@@ -8,7 +8,7 @@ use std::{fmt, process};
 
 use saslkit::store::{Sqlite, WritableStore};
 
-use crate::backend::sasldb::Format;
+use crate::backend::sasldb::Contents;
 use crate::connection::Conn;
 use crate::log::Level;
 
@@ -29,15 +29,15 @@ pub(crate) fn tell_user(conn: &Conn, level: Level, message: impl fmt::Display) {
 pub(crate) fn before_opening(conn: &Conn, path: &CStr) {
     let is_lister = is_tool(conn) && conn.state().app.as_deref() == Some(c"sasldblistusers");
     let path = Path::new(OsStr::from_bytes(path.to_bytes()));
-    if is_lister && matches!(Format::of(path), Ok(Format::Ours)) {
-        let listed = list_users(path).inspect_err(|error| conn.log(Level::ERROR, error));
+    if is_lister && let Ok(Contents::Ours(store)) = Contents::of(path) {
+        let listed = list_users(&store).inspect_err(|error| conn.log(Level::ERROR, error));
         process::exit(listed.is_err().into());
     }
 }
 
-fn list_users(path: &Path) -> saslkit::Result<()> {
+fn list_users(store: &Sqlite) -> saslkit::Result<()> {
     let mut out = io::stdout().lock();
-    Sqlite::open(path)?.list(&mut |user, secrets| {
+    store.list(&mut |user, secrets| {
         // Scripts look for the property that every user of a sasldb has.
         let property = if secrets.is_empty() {
             "locked"

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -13,38 +14,56 @@ use crate::lock;
 
 const USUAL_PATH: &str = "/etc/sasldb2";
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Format {
+/// What a file at `sasldb_path` turns out to be.
+pub(crate) enum Contents {
     Absent,
-    Ours,
+    Ours(Sqlite),
     Cyrus,
 }
 
-/// Each look-up finds out anew what the file is, since an operator makes and converts it while
-/// servers run.
+/// Look-ups follow what the file is, since an operator makes and converts it while servers run.
 pub(crate) struct SasldbFile {
     path: PathBuf,
     is_named: bool,
-    open: Mutex<Option<(Format, Chain)>>,
+    open: Mutex<Option<(Version, Chain)>>,
 }
 
-impl Format {
+/// A file's inode, its length and the time of its last change, unless it is absent or empty.
+type Version = Option<(u64, u64, i64, i64)>;
+
+impl Contents {
+    /// SQLite looks first. Closing a descriptor of our own would drop the locks that it holds on
+    /// the file for other threads, and two writers would then undo each other's changes.
     pub(crate) fn of(path: &Path) -> Result<Self> {
-        const SQLITE: &[u8] = b"SQLite format 3\0";
-        let mut start = Vec::new();
-        let read =
-            File::open(path).and_then(|it| it.take(SQLITE.len() as u64).read_to_end(&mut start));
-        match read {
-            Ok(0) => Ok(Self::Absent),
-            Ok(_) if start == SQLITE => Ok(Self::Ours),
-            Ok(_) => Ok(Self::Cyrus),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::Absent),
-            Err(cause) => {
-                let text = format!("can't read {}", path.display());
-                Err(Error::new(ErrorKind::Io, text).with_cause(cause))
-            }
+        if version(path)?.is_none() {
+            return Ok(Self::Absent);
+        }
+        match Sqlite::open(path) {
+            Ok(store) => Ok(Self::Ours(store)),
+            Err(error) if error.kind() == ErrorKind::Config && !is_sqlite(path)? => Ok(Self::Cyrus),
+            Err(error) => Err(error),
         }
     }
+}
+
+fn version(path: &Path) -> Result<Version> {
+    match path.metadata() {
+        Ok(it) => Ok((it.len() > 0).then(|| (it.ino(), it.len(), it.ctime(), it.ctime_nsec()))),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        Err(cause) => Err(unreadable(path, cause)),
+    }
+}
+
+fn is_sqlite(path: &Path) -> Result<bool> {
+    const SQLITE: &[u8] = b"SQLite format 3\0";
+    let mut start = Vec::new();
+    let read = File::open(path).and_then(|it| it.take(SQLITE.len() as u64).read_to_end(&mut start));
+    read.map_err(|cause| unreadable(path, cause))?;
+    Ok(start == SQLITE)
+}
+
+fn unreadable(path: &Path, cause: io::Error) -> Error {
+    Error::new(ErrorKind::Io, format!("can't read {}", path.display())).with_cause(cause)
 }
 
 impl SasldbFile {
@@ -58,10 +77,11 @@ impl SasldbFile {
 
     /// The store to write to, which `may_create` allows to be a new one.
     pub(crate) fn writable(&self, may_create: bool) -> Result<Option<Sqlite>> {
-        match Format::of(&self.path)? {
-            Format::Absent if !may_create => Ok(None),
-            Format::Absent | Format::Ours => Sqlite::open_or_create(&self.path).map(Some),
-            Format::Cyrus => {
+        match Contents::of(&self.path)? {
+            Contents::Absent if !may_create => Ok(None),
+            Contents::Absent => Sqlite::open_or_create(&self.path).map(Some),
+            Contents::Ours(store) => Ok(Some(store)),
+            Contents::Cyrus => {
                 let path = self.path.display();
                 Err(Error::new(
                     ErrorKind::Config,
@@ -76,17 +96,17 @@ impl SasldbFile {
     }
 
     fn current(&self) -> Result<Chain> {
-        let format = Format::of(&self.path)?;
+        let version = version(&self.path)?;
         let mut open = lock(&self.open);
-        if let Some((_, store)) = open.as_ref().filter(|(known, _)| *known == format) {
+        if let Some((_, store)) = open.as_ref().filter(|(known, _)| *known == version) {
             return Ok(store.clone());
         }
-        let store = match format {
-            Format::Absent => Chain::new(),
-            Format::Ours => Chain::new().with(Sqlite::open(&self.path)?),
-            Format::Cyrus => Chain::new().with(Sasldb::open(&self.path)?),
+        let store = match Contents::of(&self.path)? {
+            Contents::Absent => Chain::new(),
+            Contents::Ours(store) => Chain::new().with(store),
+            Contents::Cyrus => Chain::new().with(Sasldb::open(&self.path)?),
         };
-        *open = Some((format, store.clone()));
+        *open = Some((version, store.clone()));
         Ok(store)
     }
 }
@@ -111,5 +131,30 @@ impl Store for SasldbFile {
             Err(_) if !self.is_named => Ok(None),
             Err(error) => Err(error),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use saslkit::task::run_blocking;
+
+    use super::*;
+
+    #[test]
+    fn a_look_up_leaves_another_threads_lock_on_the_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("users");
+        let file = SasldbFile::new(path.to_str());
+        file.writable(true).unwrap();
+        let writer = rusqlite::Connection::open(&path).unwrap();
+        writer.execute_batch("BEGIN IMMEDIATE").unwrap();
+
+        let ann = User::new("ann", None).unwrap();
+        assert!(run_blocking(file.lookup(&ann)).unwrap().is_none());
+        assert!(file.writable(false).unwrap().is_some());
+        let locks = std::fs::read_to_string("/proc/locks").unwrap();
+        let inode = format!(":{} ", path.metadata().unwrap().ino());
+        let is_writers = |line: &str| line.contains("WRITE") && line.contains(&inode);
+        assert!(locks.lines().any(is_writers), "{locks}");
     }
 }
