@@ -69,7 +69,7 @@ impl DigestMd5 {
             })?;
 
         let user = cx.user().await?;
-        let (name, realm) = name_and_realm(cx, &user, &challenge).await?;
+        let (name, realm) = name_and_realm(cx, &user, &challenge, self.whole_names).await?;
         let password = cx.password().await?;
         let parts = [name.as_bytes(), realm.as_bytes(), password.expose()];
         if !challenge.utf8 && !parts.into_iter().all(charset::fits_latin1) {
@@ -126,6 +126,7 @@ async fn name_and_realm<'a>(
     cx: &mut ClientContext<'_>,
     user: &'a str,
     challenge: &Challenge<'_>,
+    stays_whole: bool,
 ) -> Result<(&'a str, String)> {
     let mut realms = Vec::new();
     for realm in &challenge.realms {
@@ -134,6 +135,7 @@ async fn name_and_realm<'a>(
 
     let parts = user
         .split_once('@')
+        .filter(|_| !stays_whole)
         .filter(|(local, realm)| !local.is_empty() && !realm.is_empty() && !realm.contains('@'));
     if let Some((_, own)) = parts {
         match realms.iter().position(|realm| realm == own) {

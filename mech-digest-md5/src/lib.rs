@@ -115,6 +115,7 @@ pub struct DigestMd5 {
     utf8_hashing: bool,
     realms: Option<Vec<String>>,
     empty_service: bool,
+    whole_names: bool,
 }
 
 impl DigestMd5 {
@@ -152,6 +153,14 @@ impl DigestMd5 {
     #[must_use]
     pub fn with_empty_service(mut self) -> Self {
         self.empty_service = true;
+        self
+    }
+
+    /// Makes a client send `ann@example.org` whole, as Cyrus SASL does, even to a server that offers
+    /// that realm. A directory may have one entry for that name and another for `ann`.
+    #[must_use]
+    pub fn with_whole_names(mut self) -> Self {
+        self.whole_names = true;
         self
     }
 

@@ -34,12 +34,38 @@ use sasl_core::{Error, ErrorKind, Message, Result, ServerStep};
 /// The PLAIN mechanism.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Plain;
+pub struct Plain {
+    any_bytes: bool,
+}
 
 impl Plain {
     /// Both sides of PLAIN.
     pub fn new() -> Self {
-        Self
+        Self::default()
+    }
+
+    /// Lets either side take a password that is not UTF-8, such as one in Latin-1, as Cyrus SASL
+    /// does. The RFC forbids it.
+    #[must_use]
+    pub fn with_any_password_bytes(mut self) -> Self {
+        self.any_bytes = true;
+        self
+    }
+
+    /// `[authzid] NUL authcid NUL passwd` (section 2).
+    fn parse<'a>(&self, message: &'a [u8]) -> Result<(&'a str, &'a str, &'a [u8])> {
+        if !self.any_bytes {
+            utf8(message)?;
+        }
+        let mut fields = message.split(|&byte| byte == 0);
+        match [fields.next(), fields.next(), fields.next(), fields.next()] {
+            [Some(authzid), Some(name), Some(password), None] => {
+                Ok((utf8(authzid)?, utf8(name)?, password))
+            }
+            _ => Err(Error::malformed(
+                "a PLAIN message must have exactly two NULs",
+            )),
+        }
     }
 }
 
@@ -51,7 +77,7 @@ impl Mechanism for Plain {
     }
 
     fn show(&self, _: Side, message: &[u8]) -> Option<String> {
-        let [authzid, name, _] = parse(message).ok()?;
+        let (authzid, name, _) = self.parse(message).ok()?;
         Some(format!("{authzid}\0{name}\0***"))
     }
 }
@@ -66,7 +92,7 @@ impl ClientMechanism for Plain {
     async fn step(&self, _: &mut (), cx: &mut ClientContext<'_>, _: &[u8]) -> Result<ClientStep> {
         let name = cx.user().await?;
         let password = cx.password().await?;
-        if utf8(password.expose()).is_err() {
+        if !self.any_bytes && utf8(password.expose()).is_err() {
             let text = "PLAIN can't carry a password that is not UTF-8";
             return Err(Error::new(ErrorKind::NoCredentials, text));
         }
@@ -93,20 +119,9 @@ impl ServerMechanism for Plain {
         cx: &mut ServerContext<'_>,
         input: &[u8],
     ) -> Result<ServerStep> {
-        let [authzid, name, password] = parse(input)?;
+        let (authzid, name, password) = self.parse(input)?;
         let user = cx.identify(name, authzid).await?;
         cx.verify_password(user, password.into()).await?;
         Ok(ServerStep::Success(None))
-    }
-}
-
-/// `[authzid] NUL authcid NUL passwd` (section 2).
-fn parse(message: &[u8]) -> Result<[&str; 3]> {
-    let mut fields = utf8(message)?.split('\0');
-    match [fields.next(), fields.next(), fields.next(), fields.next()] {
-        [Some(authzid), Some(name), Some(password), None] => Ok([authzid, name, password]),
-        _ => Err(Error::malformed(
-            "a PLAIN message must have exactly two NULs",
-        )),
     }
 }

@@ -51,7 +51,7 @@ pub(crate) static ALL: [Mechanism; 14] = [
     new(c"DIGEST-MD5", Kind::DigestMd5, digest_md5),
     new(c"EXTERNAL", Kind::External, |r| r.with(External::new())),
     new(c"CRAM-MD5", Kind::CramMd5, |r| r.with(CramMd5::new())),
-    new(c"PLAIN", Kind::Plain, |r| r.with(Plain::new())),
+    new(c"PLAIN", Kind::Plain, plain),
     new(c"LOGIN", Kind::Login, |r| r.with(Login::new())),
     new(c"OAUTHBEARER", Kind::OAuth, |r| r.with(OAuthBearer::new())),
     new(c"XOAUTH2", Kind::OAuth, |r| r.with(XOAuth2::new())),
@@ -78,9 +78,13 @@ fn gs2(registry: Registry) -> Registry {
     registry.with(Gs2Krb5::plus()).with(Gs2Krb5::new())
 }
 
+fn plain(registry: Registry) -> Registry {
+    registry.with(Plain::new().with_any_password_bytes())
+}
+
 /// The application rules the weak ciphers out with `min_ssf`.
 fn digest_md5(registry: Registry) -> Registry {
-    registry.with(DigestMd5::new().with_weak_ciphers())
+    registry.with(DigestMd5::new().with_weak_ciphers().with_whole_names())
 }
 
 /// Finds a mechanism by its name in any case, and says whether `-PLUS` was added to that.

@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_int, c_uint};
 use std::ptr;
 
-use crate::abi::{Address, AuxpropPlug, ServerParams, Utils};
+use crate::abi::{Address, AuxpropPlug, ServerParams};
 use crate::code::{Code, Result};
 use crate::connection::Conn;
 use crate::exports::utils;
@@ -50,8 +50,7 @@ impl Plugin {
             return Code::NOMECH;
         };
         let (flags, len) = (if is_authzid { 2 } else { 0 }, name.count_bytes() as c_uint);
-        let utils = utils::of(conn);
-        let (context, mut params) = (self.plug.glob_context, params(conn, &utils));
+        let (context, mut params) = (self.plug.glob_context, params(conn));
         // SAFETY: the promise that `start` took. All that the arguments point to outlives the call.
         Code(unsafe { look_up(context, &mut params, flags, Address::of(name), len) })
     }
@@ -60,8 +59,7 @@ impl Plugin {
     pub(crate) fn store(&self, conn: &Conn, user: &CStr, props: &Props) -> Option<Result<()>> {
         let store = self.plug.auxprop_store?;
         let (props, len) = (Address::of(props), user.count_bytes() as c_uint);
-        let utils = utils::of(conn);
-        let (context, mut params) = (self.plug.glob_context, params(conn, &utils));
+        let (context, mut params) = (self.plug.glob_context, params(conn));
         // SAFETY: as in `look_up`.
         let result = unsafe { store(context, &mut params, props, Address::of(user), len) };
         Some(Code::check(result))
@@ -77,7 +75,7 @@ impl Drop for Plugin {
     }
 }
 
-fn params(conn: &Conn, utils: &Utils) -> ServerParams {
+fn params(conn: &Conn) -> ServerParams {
     let log_level = conn.log_level().0;
     let state = conn.state();
     let [local, remote] = [&state.local, &state.remote].map(|it| Some(&*it.as_ref()?.text));
@@ -88,7 +86,7 @@ fn params(conn: &Conn, utils: &Utils) -> ServerParams {
         texts: texts.map(Address::or_null),
         text_lens: texts.map(|text| text.map_or(0, |text| text.count_bytes() as c_uint)),
         log_level,
-        utils: Address::of(utils),
+        utils: utils::of(conn),
         callbacks: conn.callbacks.own.address(),
         props: state.security,
         external_ssf: state.external_ssf,

@@ -114,7 +114,7 @@ impl Conn {
     }
 
     /// Asks whether the authcid may act as the user. A callback with no function refuses.
-    pub(crate) fn call_proxy_policy(&self, user: &CStr, authcid: &CStr) -> Option<Result<()>> {
+    pub(crate) fn call_proxy_policy(&self) -> Option<Result<()>> {
         type Authorize = unsafe extern "C" fn(
             Address,
             Address,
@@ -131,11 +131,17 @@ impl Conn {
         let Some((authorize, context)) = (unsafe { super::typed::<Authorize>(callback) }) else {
             return Some(Err(Code::NOAUTHZ));
         };
-        let realm = self.state().realm.clone();
-        let realm_len = realm.as_deref().map_or(0, |realm| counted(realm).1);
-        let (realm, props) = (Address::or_null(realm.as_deref()), Address::of(&self.props));
-        let (conn, user, own) = (self.address(), counted(user), counted(authcid));
-        // SAFETY: each string has the length that follows it, and outlives the call.
+        let state = self.state();
+        let Some((user, own)) = state.names.both() else {
+            return Some(Err(Code::FAIL));
+        };
+        let (user, own, realm) = (counted(user), counted(own), state.realm.as_deref());
+        let realm_len = realm.map_or(0, |realm| counted(realm).1);
+        let (realm, props) = (Address::or_null(realm), Address::of(&self.props));
+        let conn = self.address();
+        drop(state);
+        // SAFETY: each string has the length that follows it. They are the connection's own, so as
+        // in Cyrus the application may keep them until it changes them.
         Some(Code::check(unsafe {
             authorize(
                 conn, context, user.0, user.1, own.0, own.1, realm, realm_len, props,

@@ -141,15 +141,12 @@ impl Login {
         named.map_err(|code| code.into_error("a callback or a plug-in refused a name"))?;
         conn.erase_secrets();
 
-        let state = conn.state();
-        let user = state.names.user.get().map(CStr::to_owned);
-        let names = user.zip(state.names.authcid.get().map(CStr::to_owned));
-        drop(state);
-        let (user, authcid) = names.ok_or_else(|| Code::FAIL.into_error("nobody was named"))?;
-        match conn.call_proxy_policy(&user, &authcid) {
+        let is_own = conn.state().names.both().map(|(user, own)| user == own);
+        let is_own = is_own.ok_or_else(|| Code::FAIL.into_error("nobody was named"))?;
+        match conn.call_proxy_policy() {
             Some(Ok(())) => Ok(Admission::Allow),
             Some(Err(code)) => Err(code.into_error("the program's proxy policy said no")),
-            None if user == authcid => Ok(Admission::Allow),
+            None if is_own => Ok(Admission::Allow),
             None => Err(Code::BADAUTH.into_error("the program lets nobody act as another")),
         }
     }

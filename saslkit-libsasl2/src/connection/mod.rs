@@ -21,7 +21,7 @@ use self::client::ClientLogin;
 use self::layer::{Incoming, Outgoing};
 use self::names::Names;
 use self::properties::{Binding, Endpoint};
-use crate::abi::{Address, Interact, SecurityProperties};
+use crate::abi::{Address, Interact, SecurityProperties, Utils};
 use crate::callbacks::Callbacks;
 use crate::callbacks::kerberos::GssHandle;
 use crate::code::{Code, Result};
@@ -41,6 +41,7 @@ pub(crate) struct Conn {
     /// The flags that it was made with.
     pub(crate) usage: u32,
     pub(crate) props: Props,
+    pub(crate) utils: OnceLock<Box<Utils>>,
     log_level: OnceLock<Level>,
     state: Mutex<State>,
     outgoing: Mutex<Outgoing>,
@@ -126,6 +127,7 @@ impl Conn {
             host,
             usage,
             props: Props::default(),
+            utils: OnceLock::new(),
             log_level: OnceLock::new(),
             state: Mutex::new(state),
             outgoing: Mutex::default(),

@@ -57,6 +57,11 @@ impl Names {
         (self.authcid.is_set, self.user.is_set) = (false, false);
     }
 
+    /// The user and the authcid, once both are known.
+    pub(crate) fn both(&self) -> Option<(&CStr, &CStr)> {
+        self.user.get().zip(self.authcid.get())
+    }
+
     pub(crate) fn keep_input(&mut self, name: &[u8], roles: u32) -> Result<Address> {
         self.inputs.get_or_insert_default()[usize::from(roles & role::AUTHCID == 0)].set(name)
     }

@@ -32,8 +32,9 @@ pub(crate) fn global() -> Address {
     address
 }
 
-pub(crate) fn of(conn: &Conn) -> Utils {
-    table(conn.address())
+/// A connection's table, which a plug-in may keep for as long as the connection lives.
+pub(crate) fn of(conn: &Conn) -> Address {
+    Address::of(&**conn.utils.get_or_init(|| Box::new(table(conn.address()))))
 }
 
 #[rustfmt::skip]

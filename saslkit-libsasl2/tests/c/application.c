@@ -30,6 +30,7 @@ static const struct user {
     {"ann++", "*userPassword", "pencil", SASL_OK},
     {"ann+", "*userPassword", "pencil", SASL_OK},
     {"zo\xc3\xa9", "*userPassword", "cl\xc3\xa9", SASL_OK},
+    {"lea", "*userPassword", "caf\xe9", SASL_OK},
     /* The keys of RFC 7677's example. */
     {"kay", "*authPassword",
      "SCRAM-SHA-256$4096:W22ZaJ0SNY7soEsUEjb6gQ==$WG5d8oPm3OtcPnkdi4Uo7BkeZkBFzpcXkuLmtbsT4qY="
@@ -40,6 +41,9 @@ static const struct user {
     {"off", "*userPassword", "pencil", SASL_DISABLED},
     {"down", "*userPassword", "pencil", SASL_UNAVAIL},
 };
+
+_Thread_local const sasl_utils_t *kept_utils;
+_Thread_local const char *kept_names[3];
 
 /* Like slapd's, it leaves alone a property that has a value. */
 static void fill(sasl_server_params_t *params, const char *property, const char *value) {
@@ -52,6 +56,7 @@ static int look_up(void *context, sasl_server_params_t *params, unsigned flags, 
                    unsigned length) {
     (void)context;
     note(calls, "lookup(%s,%u)", name, flags);
+    kept_utils = params->utils;
     const char *at = strchr(name, '@');
     if (at && params->user_realm && !strcmp(at + 1, params->user_realm)) length = at - name;
     EACH(i, users) {
@@ -132,6 +137,7 @@ static int canonicalize(sasl_conn_t *conn, const struct party *party, const char
 static int authorize(sasl_conn_t *conn, const struct login *login, const char *user,
                      unsigned user_length, const char *authcid, unsigned authcid_length,
                      const char *realm, unsigned realm_length, struct propctx *properties) {
+    kept_names[0] = user, kept_names[1] = authcid, kept_names[2] = realm;
     (void)conn;
     note(calls, "proxy(%.*s,%.*s,%.*s)", (int)user_length, user, (int)authcid_length, authcid,
          (int)realm_length, realm ? realm : "");

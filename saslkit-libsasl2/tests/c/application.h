@@ -51,6 +51,9 @@ extern const char *const *options;
 extern const sasl_callback_t global_callbacks[];
 /* The table that the plug-in was started with. */
 extern const sasl_utils_t *utils;
+/* What the last look-up and the last proxy callback were given, which a program may keep. */
+extern _Thread_local const sasl_utils_t *kept_utils;
+extern _Thread_local const char *kept_names[3];
 void start_library(void);
 
 void open_client(struct pair *pair);

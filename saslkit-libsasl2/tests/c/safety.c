@@ -289,6 +289,15 @@ static void *log_in_often(void *number) {
     return NULL;
 }
 
+static void callbacks_may_keep_their_arguments(void) {
+    struct pair pair;
+    log_in(&pair, (struct login){ANN, .offer = "PLAIN", .authzid = "boss", .realm = "here", .has_proxy = true});
+    CHECK(pair.server_result == SASL_OK && kept_utils->conn == pair.server);
+    CHECK(!strcmp(kept_names[0], "boss@here") && !strcmp(kept_names[1], "ann@here"));
+    CHECK(!strcmp(kept_names[2], "here"));
+    close_pair(&pair);
+}
+
 static void many_threads(void) {
     pthread_t threads[8];
     EACH(i, threads) CHECK(!pthread_create(&threads[i], NULL, log_in_often, (void *)i));
@@ -304,7 +313,8 @@ int main(int count, char **arguments) {
                   NAMED(proxy_callback_judges_every_login), NAMED(client_needs_the_servers_proof),
                   NAMED(error_detail_has_no_log_text), NAMED(no_worthy_mechs_is_explained),
                   NAMED(unsupported_things_say_so), NAMED(callback_may_call_back),
-                  NAMED(changed_option_counts_at_once), NAMED(many_threads)};
+                  NAMED(changed_option_counts_at_once), NAMED(callbacks_may_keep_their_arguments),
+                  NAMED(many_threads)};
     start_library();
     EACH(i, checks) {
         if (count > 1 && strcmp(arguments[1], checks[i].name)) continue;

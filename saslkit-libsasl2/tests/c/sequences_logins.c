@@ -73,6 +73,8 @@ static const struct {
     {"other realm", {.name = "ann@elsewhere", .password = "crayon", .realm = "here"}},
     {"other realm, our password", {.name = "ann@elsewhere", .password = "pencil", .realm = "here"}},
     {"accents", {.name = "zo\xc3\xa9", .password = "cl\xc3\xa9"}},
+    {"wide letter in the password", {.name = "ann", .password = "\xef\xbd\x90" "encil"}},
+    {"Latin-1 password", {.name = "lea", .password = "caf\xe9"}},
     {"wide letter", {.name = "\xef\xbd\x81nn", .password = "pencil"}},
     {"empty password", {.name = "ann", .password = ""}},
 };

@@ -48,6 +48,25 @@ fn ldapwhoami_explains_a_missing_ticket_and_takes_a_prompted_password() {
     assert_contains(&output, &format!("SASL username: {}", ZOE.name));
 }
 
+/// To slapd, `ann@here.test` is another name than `ann` in its realm `here.test`.
+#[test]
+fn a_name_with_the_servers_realm_goes_whole_as_on_cyrus() {
+    let ours = Ours::new();
+    let slapd = Slapd::start_with(&slapd::Options {
+        config: "sasl-realm here.test\nauthz-regexp ^uid=[^,]+@ cn=nobody".into(),
+        ..Default::default()
+    });
+    for (name, is_in) in [("ann", true), ("ann@here.test", false)] {
+        let on_cyrus = slapd.tool("ldapwhoami");
+        for mut whoami in [ours.command(slapd.tool("ldapwhoami")), on_cyrus] {
+            whoami.args(["-H", &slapd.url(), "-Y", "DIGEST-MD5"]);
+            let output = whoami.args(["-U", name, "-w", ANN.password]).run();
+            assert_eq!(output.success(), is_in, "{output}");
+        }
+    }
+    ours.assert_loaded_by("ldapwhoami");
+}
+
 #[test]
 fn imtest() {
     let ours = Ours::new();

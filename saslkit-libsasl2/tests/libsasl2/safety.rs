@@ -33,6 +33,7 @@ checks! {
     unsupported_things_say_so,
     callback_may_call_back,
     changed_option_counts_at_once,
+    callbacks_may_keep_their_arguments,
     many_threads,
 }
 

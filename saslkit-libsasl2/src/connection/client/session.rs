@@ -143,8 +143,6 @@ fn choose_realm(offered: &[String], chosen: Option<&str>, host: &str) -> saslkit
         (Some(realm), _) => Ok(realm.into()),
         (None, []) => Ok(host.into()),
         (None, [realm]) => Ok(realm.clone()),
-        // The server named no realm, and the mechanism suggests the one in the user's name.
-        (None, [realm, none]) if none.is_empty() => Ok(realm.clone()),
         (None, several) => {
             let error = Error::new(ErrorKind::Aborted, "no realm has been chosen");
             Err(error.with_cause(SeveralRealms(several.into())))
