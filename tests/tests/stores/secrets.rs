@@ -1,7 +1,7 @@
 //! The text forms of secrets.
 
 use md5::{Digest, Md5};
-use saslkit::store::{Scheme, StoredSecret};
+use saslkit::store::{Scheme, Secrets, StoredSecret};
 use saslkit::{Connection, ErrorKind};
 
 use crate::support::*;
