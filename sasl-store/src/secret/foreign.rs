@@ -83,7 +83,9 @@ pub(crate) fn parse(value: &[u8]) -> Result<Secrets> {
         return Ok(Secrets::default());
     }
     if is_marked(unlocked) {
-        return parse_marked(&text);
+        // In `text`, all bytes that are not UTF-8 are alike, so a wrong password would match.
+        let advice = "the secret is not UTF-8; encode such a password as {PLAIN.BASE64}";
+        return parse_marked(str::from_utf8(value).map_err(|_| invalid(advice))?);
     }
     if is_unknown_hash(unlocked) {
         return Err(invalid(
@@ -167,11 +169,25 @@ mod tests {
             "*DISABLED*$1$MqdP4Y97$oXvLwYzlFBrn.6ImEa6VE.",
             "LOCKED$1$MqdP4Y97$oXvLwYzlFBrn.6ImEa6VE.",
             "#{SSHA}DkMTwBl+a/3DQTxCYEApdUtNXGgdUac3",
+            "#{SCRAM-SHA-1}4096,QSXCR+Q6sek8bf92,6dlGYMOdZcOPutkcNY8U2g7vK9Y=,D+CSWLOshSulAsxiupA+qs2/fTE=",
+            "LOCKEDSCRAM-SHA-1$4096:QSXCR+Q6sek8bf92$6dlGYMOdZcOPutkcNY8U2g7vK9Y=:D+CSWLOshSulAsxiupA+qs2/fTE=",
+            "LOCKED{CRYPT}dwnQ4CoCd4R6c",
+            "#{plain}sesame",
             "MqdP4Y97$oXvLwYzlFBrn.6ImEa6VE.",
             "sha256$salt$0123456789abcdef0123456789abcdef",
         ] {
             let secrets = parse(value.as_bytes()).unwrap_or_default();
             assert_eq!(secrets, Secrets::default(), "{value}");
+        }
+    }
+
+    #[test]
+    fn a_password_that_is_not_utf8_keeps_its_bytes_or_is_refused() {
+        let latin1 = Secrets::password(Secret::from(&b"caf\xe9"[..]));
+        assert_eq!(parse(b"caf\xe9").unwrap(), latin1);
+        assert_eq!(parse(b"{PLAIN.BASE64}Y2Fm6Q==").unwrap(), latin1);
+        for value in [&b"{PLAIN}caf\xe9"[..], b"{CLEARTEXT}\xef\xe0\xf0"] {
+            assert!(parse(value).unwrap_err().to_string().contains("not UTF-8"));
         }
     }
 

@@ -162,6 +162,15 @@ pub(crate) fn is_des_crypt(text: &str) -> bool {
 pub(super) fn is_unknown_hash(text: &str) -> bool {
     /// MD5's 16 bytes, in base64.
     const SHORTEST_DIGEST: usize = 22;
+    /// What follows these may be shorter.
+    const SHORT_SCHEMES: [&str; 4] = ["{CLEAR}", "{CLEARTEXT}", "{CRYPT}", "{PLAIN}"];
+    let has = |scheme: &str| {
+        let mut parts = text.as_bytes().windows(scheme.len());
+        parts.any(|part| part.eq_ignore_ascii_case(scheme.as_bytes()))
+    };
+    if SHORT_SCHEMES.into_iter().any(has) {
+        return true;
+    }
     let Some((start, digest)) = text.rsplit_once(['$', '}']) else {
         // The last 13 digits of BSDi's 19 have the form of DES-crypt.
         let digits = text
@@ -170,7 +179,7 @@ pub(super) fn is_unknown_hash(text: &str) -> bool {
         return digits.is_some_and(|digits| digits.len() == 19 && is_des_crypt(&digits[6..]));
     };
     let is_digest =
-        digest.len() >= SHORTEST_DIGEST && digest.split(['+', '=']).all(is_crypt_base64);
+        digest.len() >= SHORTEST_DIGEST && digest.split(['+', '=', ',', ':']).all(is_crypt_base64);
     let is_aix = start.len() <= 8
         && is_crypt_base64(start)
         && digest.len() == SHORTEST_DIGEST
