@@ -121,6 +121,8 @@ pub fn check_columns(url: &str) {
         "('%p')",
         "address, '%p'",
         "'%p' AS password",
+        "'%p' AS \"password\"",
+        "address, '%p' \"pw\"",
     ] {
         let select = format!("SELECT {columns} FROM box WHERE address = '%u@%r'");
         let error = Sql::builder(url).select(select).open().unwrap_err();
@@ -135,8 +137,15 @@ pub const NUMBERED: &str = "CREATE TABLE staff (id INTEGER, pw VARCHAR(99));
     INSERT INTO staff VALUES (1001, 'pencil'), (0, 'pencil');";
 
 /// Checks a database that has the table [`NUMBERED`].
-pub fn check_numbers(url: &str) {
-    for condition in ["id = '%u'", "'%u' = staff.id", "`id` IN ('%u', '%u@%r')"] {
+pub fn check_numbers(url: &str, own_conditions: &[&str]) {
+    let conditions = [
+        "id = '%u'",
+        "'%u' = staff.id",
+        "`id` IN ('%u', '%u@%r')",
+        "CASE WHEN id = '%u' THEN 1 END",
+        "CASE WHEN id THEN pw <> '' AND id = '%u' ELSE 0 END",
+    ];
+    for condition in conditions.iter().chain(own_conditions) {
         let server = server(open(
             url,
             &format!("SELECT pw FROM staff WHERE {condition}"),
@@ -186,24 +195,34 @@ fn each_value_of_a_property_counts_up_to_a_limit_in_sqlite() {
 
 #[test]
 fn a_number_has_one_spelling_in_sqlite() {
-    check_numbers(&sqlite_url(&Folder::new()));
+    check_numbers(&sqlite_url(&Folder::new()), &["id == '%u'"]);
 }
 
 #[test]
 fn a_mistyped_column_in_double_quotes_is_not_the_password() {
     let folder = Folder::new();
     let url = sqlite_url(&folder);
-    let of = |column| {
-        server(open(
-            &url,
-            &format!("SELECT \"{column}\" FROM box WHERE address = '%u@%r'"),
-        ))
+    let of = |columns: &str| {
+        let select = format!("SELECT {columns} FROM box WHERE address = '%u@%r'");
+        server(open(&url, &select))
     };
-    assert_password(&of("pw"), &["PLAIN"], "bob", "pencil");
-    assert_eq!(
-        login(&of("password"), "PLAIN", "bob", "password"),
-        UNAVAILABLE
-    );
+    for columns in [
+        r#""pw""#,
+        r#"DISTINCT "pw""#,
+        r#"pw, "Y" AS active"#,
+        r#""{PLAIN}" || pw"#,
+    ] {
+        assert_password(&of(columns), &["PLAIN"], "bob", "pencil");
+    }
+    for columns in [
+        r#""password""#,
+        r#"DISTINCT "password""#,
+        r#"("password")"#,
+        r#"address, "password" AS secret"#,
+    ] {
+        let outcome = login(&of(columns), "PLAIN", "bob", "password");
+        assert_eq!(outcome, UNAVAILABLE, "{columns}");
+    }
 }
 
 #[test]

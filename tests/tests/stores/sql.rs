@@ -131,7 +131,12 @@ fn a_number_has_one_spelling_in_mariadb() {
     let db = MARIADB.shared();
     let url = db.create("numbers");
     db.sql("numbers", selects::NUMBERED);
-    selects::check_numbers(&url);
+    let own = [
+        "pw = 'PENCIL' && id = '%u'",
+        "id='%u'&&pw='PENCIL'",
+        "pw = '' XOR id = '%u'",
+    ];
+    selects::check_numbers(&url, &own);
 }
 
 #[test]
@@ -140,7 +145,8 @@ fn mysqls_own_clauses_stay_whole() {
     let url = db.create("clauses");
     db.sql(
         "clauses",
-        "CREATE TABLE box (name VARCHAR(99) PRIMARY KEY, pw TEXT);",
+        "CREATE TABLE box (name VARCHAR(99) PRIMARY KEY, pw TEXT);
+         CREATE TABLE staff AS SELECT 'bob' AS name;",
     );
     let store = Sql::builder(&url)
         .select("SELECT pw FROM box WHERE name = CONVERT('%u' USING latin1) LOCK IN SHARE MODE")
@@ -152,6 +158,16 @@ fn mysqls_own_clauses_stay_whole() {
     let server = server(store);
     assert_password(&server, &["PLAIN"], "ann", "pencil");
     assert_eq!(login(&server, "PLAIN", "ANN", "pencil"), REFUSED);
+
+    let other = Sql::builder(&url)
+        .select("SELECT pw FROM box WHERE name = 'nobody' || name = '%u'")
+        .insert(
+            "INSERT INTO box SELECT staff.name, '%v' FROM staff WHERE staff.name = '%u' \
+             ON DUPLICATE KEY UPDATE box.pw = '%v'",
+        );
+    let new = keys(Scheme::SCRAM, "bob", "crayon");
+    other.open().unwrap().set(&user("bob"), &new).unwrap();
+    assert_password(&server, &["PLAIN"], "bob", "crayon");
 }
 
 #[test]

@@ -4,9 +4,9 @@
 use sasl_core::Result;
 
 use super::CLEAR;
+use super::columns::quoted_passwords;
 use super::compile::Purpose;
-use super::rows::PASSWORD_COLUMNS;
-use super::tokens::{Kind, Piece, Token, fault};
+use super::tokens::{Piece, Token, fault};
 use crate::backend::database::engine::Dialect;
 
 /// After one of these, and up to the next condition, a name would be a pattern or be altered. Many
@@ -100,50 +100,12 @@ fn matches_inexactly(tokens: &[Token]) -> bool {
 
 /// As in `SELECT '%p' FROM`. With an alias, any string but the property's name is taken to be meant.
 fn selects_a_string(tokens: &[Token], dialect: Dialect) -> bool {
-    let string = |token: &Token| match &token.kind {
-        Kind::Quoted('\'', text) => Some(text.clone()),
-        Kind::Quoted('"', text) if dialect == Dialect::Mysql => Some(text.clone()),
-        _ => None,
-    };
-    let columns = selected_columns(tokens);
-    let is_password = |name: &str| {
-        PASSWORD_COLUMNS
-            .iter()
-            .any(|it| it.eq_ignore_ascii_case(name))
-    };
-    columns.iter().any(|column| {
-        let Some(text) = column.first().copied().and_then(string) else {
-            return false;
+    quoted_passwords(tokens).iter().any(|column| {
+        let is_string = column.quote == '\'' || (column.quote == '"' && dialect == Dialect::Mysql);
+        let is_name = match column.has_alias {
+            true => column.text == CLEAR,
+            false => column.text.starts_with(char::is_alphabetic),
         };
-        match (&column[1..], columns.len()) {
-            ([], 1) => text.starts_with(char::is_alphabetic),
-            // MySQL and SQLite name such a column after the string.
-            ([], _) => is_password(&text),
-            ([.., alias], count) => {
-                let is_secret = count == 1 || alias.is_among(&PASSWORD_COLUMNS);
-                text == CLEAR && is_secret && column[1..].iter().all(|it| it.is_word())
-            }
-        }
+        is_string && is_name
     })
-}
-
-/// The columns between the outermost `SELECT` and its `FROM`, without parentheses and `DISTINCT`.
-fn selected_columns(tokens: &[Token]) -> Vec<Vec<&Token>> {
-    let (mut columns, mut depth) = (Vec::<Vec<&Token>>::new(), 0);
-    for token in tokens {
-        if token.is('(') || token.is(')') {
-            depth += if token.is('(') { 1 } else { -1 };
-        } else if depth == 0 && token.is_among(&["from"]) {
-            return columns;
-        } else if depth == 0
-            && (token.is_among(&["select"]) || token.is(',') && !columns.is_empty())
-        {
-            columns.push(Vec::new());
-        } else if let Some(column) = columns.last_mut()
-            && !token.is_among(&["all", "distinct", "sql_no_cache"])
-        {
-            column.push(token);
-        }
-    }
-    Vec::new()
 }

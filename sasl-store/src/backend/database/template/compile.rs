@@ -6,6 +6,7 @@ use sasl_core::{Result, User};
 use zeroize::Zeroizing;
 
 use super::check::check;
+use super::columns::quoted_passwords;
 use super::conditions::{column_in, comparison_at, starts_name_list};
 use super::tokens::{self, Kind, Piece, Token};
 use crate::backend::database::engine::{Dialect, Statement};
@@ -58,8 +59,11 @@ impl Template {
         dialect: Dialect,
         property: &str,
     ) -> Result<Self> {
-        let tokens = tokens::split(text, dialect, property)?;
+        let mut tokens = tokens::split(text, dialect, property)?;
         check(&tokens, purpose, dialect)?;
+        if dialect == Dialect::Sqlite {
+            insist_on_columns(&mut tokens);
+        }
         let mut native = Compiled::default();
         native.add(&tokens, dialect, Reading::Native);
         let without_property = tokens::split(text, dialect, "_")?;
@@ -104,6 +108,20 @@ impl Template {
             sql: compiled.sql.clone(),
             parameters: compiled.parameters.iter().map(fill).collect(),
             max_rows: MAX_ROWS,
+        }
+    }
+}
+
+/// SQLite would take a mistyped `"column"` for a string, and so for the password. It never takes
+/// backticks for one.
+fn insist_on_columns(tokens: &mut [Token]) {
+    let after_select = (1..tokens.len()).filter(|&index| tokens[index - 1].is_among(&["select"]));
+    let passwords = quoted_passwords(tokens).into_iter().map(|it| it.index);
+    for index in after_select.chain(passwords).collect::<Vec<_>>() {
+        if let Kind::Quoted(quote @ '"', text) = &mut tokens[index].kind
+            && text.starts_with(|c: char| c.is_alphanumeric() || c == '_')
+        {
+            *quote = '`';
         }
     }
 }
@@ -177,10 +195,6 @@ impl Compiled {
                         _ => {}
                     }
                     self.sql.push(*c);
-                }
-                // SQLite would take a mistyped "column" for a string, and so for the password.
-                Kind::Quoted('"', text) if dialect == Dialect::Sqlite && follows(&["select"]) => {
-                    self.add_quoted('`', text);
                 }
                 Kind::Quoted(quote, text) => self.add_quoted(*quote, text),
                 Kind::Parameter(pieces) => {

@@ -5,14 +5,19 @@ use std::ops::Range;
 use super::tokens::{Kind, Token};
 
 /// A condition starts after one of these.
-const BEFORE_CONDITION: &[&str] = &["and", "having", "on", "or", "where"];
+const BEFORE_CONDITION: &[&str] = &["and", "having", "on", "or", "when", "where", "xor"];
 /// It ends before one of these.
 const AFTER_CONDITION: &[&str] = &[
     "and",
+    "as",
     "cross",
+    "do",
+    "else",
+    "end",
     "except",
     "fetch",
     "for",
+    "from",
     "full",
     "group",
     "having",
@@ -24,6 +29,7 @@ const AFTER_CONDITION: &[&str] = &[
     "lock",
     "natural",
     "offset",
+    "on",
     "or",
     "order",
     "returning",
@@ -31,8 +37,10 @@ const AFTER_CONDITION: &[&str] = &[
     "straight_join",
     "then",
     "union",
+    "when",
     "where",
     "window",
+    "xor",
 ];
 /// With one of these, it is more than a comparison.
 const NOT_COMPARISON: &[&str] = &["between", "case", "conflict", "is", "not", "select", "set"];
@@ -58,28 +66,36 @@ pub(super) fn comparison_at(tokens: &[Token], start: usize) -> Option<&[Token]> 
     if !before.is_among(BEFORE_CONDITION) {
         return None;
     }
-    let (mut depth, mut end, mut compares) = (0, start, false);
+    let (mut depth, mut end, mut operators, mut follows_value) = (0, start, 0, false);
     for token in &tokens[start..] {
         if depth == 0 && (token.is(')') || token.is(',') || token.is_among(AFTER_CONDITION)) {
             break;
         }
-        depth += i32::from(token.is('(')) - i32::from(token.is(')'));
-        if token.is_among(NOT_COMPARISON) || ['<', '>', '!'].iter().any(|&c| token.is(c)) {
+        let is_value = !is_operator(token) && !matches!(token.kind, Kind::Symbol(_));
+        // Of two values in a row, one is a keyword that we don't know.
+        if (depth == 0 && is_value && follows_value)
+            || token.is_among(NOT_COMPARISON)
+            || ['<', '>', '!'].iter().any(|&c| token.is(c))
+        {
             return None;
         }
-        compares |= depth == 0 && (token.is('=') || token.is_among(&["in"]));
+        depth += i32::from(token.is('(')) - i32::from(token.is(')'));
+        // SQLite's `==` counts once.
+        operators += usize::from(depth == 0 && is_operator(token) && !tokens[end - 1].is('='));
+        follows_value = is_value || token.is(')');
         end += 1;
     }
     let found = &tokens[start..end];
     // A symbol at the end means that the next word was a column or a function.
-    let last = found.last()?;
-    let is_whole = last.is(')') || !matches!(last.kind, Kind::Symbol(_));
-    (compares && is_whole && found.iter().any(Token::has_name)).then_some(found)
+    (operators == 1 && follows_value && found.iter().any(Token::has_name)).then_some(found)
+}
+
+fn is_operator(token: &Token) -> bool {
+    token.is('=') || token.is_among(&["in"])
 }
 
 /// Where a comparison has a plain column, such as `a` or `t.a`, as one of its sides.
 pub(super) fn column_in(comparison: &[Token]) -> Option<Range<usize>> {
-    let is_operator = |token: &Token| token.is('=') || token.is_among(&["in"]);
     let left = 0..comparison.iter().position(is_operator)?;
     let right = comparison.iter().rposition(is_operator)? + 1..comparison.len();
     let is_identifier = |token: &Token| match &token.kind {

@@ -1,6 +1,7 @@
 //! Another program's table, through Cyrus's SQL templates.
 
 mod check;
+mod columns;
 mod compile;
 mod conditions;
 mod rows;

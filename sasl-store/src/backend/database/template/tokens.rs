@@ -70,6 +70,15 @@ pub(super) fn split(text: &str, dialect: Dialect, property: &str) -> Result<Vec<
             | ('#' | ';' | '?' | '$', _) => {
                 return Err(fault("has a comment, a second statement, a ? or a $"));
             }
+            ('&', Some(Piece::Char('&'))) if dialect == Dialect::Mysql => {
+                rest.next();
+                follows_space = true;
+                tokens.push(Token {
+                    kind: Kind::Word("AND".into()),
+                    follows_space,
+                });
+                continue;
+            }
             _ if c.is_whitespace() => {
                 follows_space = true;
                 continue;
