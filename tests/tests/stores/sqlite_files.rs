@@ -66,6 +66,32 @@ fn a_file_that_is_gone_or_is_no_store_fails_as_temporary() {
 }
 
 #[test]
+fn a_journal_left_by_a_crash_is_played_into_a_store_and_into_no_other_file() {
+    let folder = store_of("ann");
+    let writer = rusqlite::Connection::open(folder.path("users.db")).unwrap();
+    let more_than_the_cache_holds = "PRAGMA cache_size = 1; BEGIN; DELETE FROM saslkit_users; \
+        CREATE TABLE filler AS SELECT zeroblob(1000000)";
+    writer.execute_batch(more_than_the_cache_holds).unwrap();
+    let crashed = || {
+        let copy = Folder::new();
+        for name in ["users.db", "users.db-journal"] {
+            fs::copy(folder.path(name), copy.path(name)).unwrap();
+        }
+        copy
+    };
+
+    let mended = crashed();
+    assert_eq!(plain(&server(mended.sqlite()), "ann"), granted("ann"));
+    assert_eq!(files_in(&mended), ["users.db"]);
+
+    let (replaced, other_file) = (crashed(), "ann:{PLAIN}pencil\n".repeat(1000));
+    let path = replaced.path("users.db");
+    fs::write(&path, &other_file).unwrap();
+    assert_eq!(Sqlite::open(&path).unwrap_err().kind(), ErrorKind::Config);
+    assert_eq!(fs::read_to_string(&path).unwrap(), other_file);
+}
+
+#[test]
 fn a_running_server_keeps_nothing_beside_the_file() {
     let (new, old) = (store_of("ann"), Folder::new());
     old.write("users.db", FORMAT_1);
@@ -172,6 +198,8 @@ fn what_looks_like_a_connection_string_is_no_file() {
         assert_eq!(Database::file_path(text.as_ref()), None, "{text}");
     }
     for path in [
+        "./a:b:c:d:e/users.db",
+        "/backups/fe80::1:2:3/users.db",
         "users.db",
         "./dbname=mail",
         "/srv/a=b/users.db",

@@ -13,7 +13,7 @@ use rusqlite::{Connection, ErrorCode, MAIN_DB, Params, params_from_iter};
 use sasl_core::task::{BoxFuture, unblock};
 use sasl_core::{Error, ErrorKind, Result};
 
-use super::sqlite_connect::{connect, log_path, needs_write_access, read};
+use super::sqlite_connect::{check_header, connect, log_path, needs_write_access, read};
 use super::{Cell, Engine, Isolation, Rows, Statement, Transaction};
 use crate::error::{file_error, invalid};
 
@@ -56,6 +56,7 @@ impl SqliteEngine {
 
     /// Reads a file that may not be ours, without folding in a log that someone left behind.
     pub(in crate::backend::database) fn inspect(&self, statement: &Statement) -> Result<Rows> {
+        check_header(self.path()).map_err(|cause| self.explain(cause))?;
         let has_log = log_path(self.path())
             .metadata()
             .is_ok_and(|log| log.len() > 0);

@@ -39,6 +39,17 @@ pub(super) fn read<T>(
     }
 }
 
+/// Fails on a file that is no database, and changes nothing. A usual connection would first play a
+/// journal that it finds beside the file into it, whatever the file is.
+pub(super) fn check_header(path: &Path) -> rusqlite::Result<()> {
+    let probe = |db: Connection| db.execute_batch("PRAGMA schema_version");
+    match open_read_only(path, "immutable=1").and_then(probe) {
+        Err(error) if error.sqlite_error_code() == Some(ErrorCode::NotADatabase) => Err(error),
+        // Any other fault may be one that the journal mends.
+        _ => Ok(()),
+    }
+}
+
 pub(super) fn needs_write_access(error: &rusqlite::Error) -> bool {
     matches!(
         error.sqlite_error_code(),

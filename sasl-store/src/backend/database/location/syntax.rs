@@ -201,7 +201,8 @@ fn looks_like_connection_string(text: &str) -> bool {
         .trim()
         .trim_start_matches(['"', '\''])
         .to_ascii_lowercase();
-    if text.contains("://") && !text.starts_with(['/', '.']) || text.contains("password=") {
+    let is_path = text.starts_with(['/', '.']);
+    if text.contains("://") && !is_path || text.contains("password=") {
         return true;
     }
     let first = text.split(['/', '\\']).next().unwrap_or_default();
@@ -224,7 +225,7 @@ fn looks_like_connection_string(text: &str) -> bool {
         || first.rsplit_once('@').is_some_and(|(_, host)| is_address(host))
         || has_port
         // A line of `.pgpass`, pairs with colons, and SQLite's database in memory.
-        || text.matches(':').count() >= 4
+        || (text.matches(':').count() >= 4 && !is_path)
         || ["dbname", "host", "user"].contains(&scheme)
         || text == ":memory:"
         || (is_command && text.contains(' '))
