@@ -123,7 +123,7 @@ impl ServerFlags {
         caching: Caching,
     ) -> Outcome<(Builder<Server>, OpenStores)> {
         let mut stores = OpenStores {
-            source: self.source.open()?,
+            source: self.source.open(self.mechanisms.as_deref())?,
             cache: None,
             tokens: self.tokens.as_deref().map(TokenFile::open).transpose()?,
             has_mechanisms_flag: self.mechanisms.is_some(),

@@ -1,7 +1,7 @@
 //! Where a server finds its users: `--users`, `--db`, `--config`, `--pam` or `--shadow`.
 
-use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
 
 use saslkit::mechanism::Side;
 use saslkit::prelude::*;
@@ -49,14 +49,14 @@ impl SourceFlags {
         files.iter().any(|file| file.is_some()) || self.pam || self.shadow
     }
 
-    pub(super) fn open(&self) -> Outcome<Option<Source>> {
+    pub(super) fn open(&self, mechanisms_flag: Option<&str>) -> Outcome<Option<Source>> {
         Ok(Some(if let Some(path) = &self.users {
             let file = UsersFile::builder(path).lenient().following().open()?;
             Source::UsersFile(file, path.clone())
         } else if let Some(name) = &self.db {
             open_db(&StoreLocation::of(Some(name)))?
         } else if let Some(path) = &self.config {
-            let config = AppConf::open(path)?;
+            let config = open_config(path, mechanisms_flag.unwrap_or_default())?;
             let stores = config.open_stores()?;
             Source::Config(Box::new(config), stores)
         } else if self.pam {
@@ -153,6 +153,22 @@ impl Source {
     }
 }
 
+/// `mech_list` decides whether plug-ins are asked for their locks, so it must name all that is offered.
+fn open_config(path: &Path, mechanisms_flag: &str) -> saslkit::Result<AppConf> {
+    let config = AppConf::open(path)?;
+    let names = |list: &str| -> BTreeSet<String> {
+        let words = list.split(',').flat_map(str::split_whitespace);
+        words.map(str::to_ascii_uppercase).collect()
+    };
+    match config.value("mech_list") {
+        Some(listed) if !names(mechanisms_flag).is_subset(&names(listed)) => AppConf::builder()
+            .based_on(&config)
+            .set("mech_list", format!("{listed} {mechanisms_flag}"))
+            .read(),
+        _ => Ok(config),
+    }
+}
+
 /// A server also reads a sasldb in place.
 fn open_db(location: &StoreLocation) -> Outcome<Source> {
     let file = location.file().filter(|file| file.is_file());
@@ -170,10 +186,13 @@ fn warn_of_config(config: &AppConf, warning: &AppConfWarning) {
     let Some(rejection) = warning.rejection() else {
         return output::warning(warning);
     };
-    let (path, line) = (config.path().display(), warning.line());
+    let place = match warning.line() {
+        0 => "--mechanisms or mech_list".into(),
+        line => format!("{}:{line}", config.path().display()),
+    };
     let why = advice::for_rejection(rejection, Side::Server, Tls::Unknown);
     let name = rejection.mechanism();
-    output::warning(format_args!("{path}:{line}: {name} is left out: {why}"));
+    output::warning(format_args!("{place}: {name} is left out: {why}"));
 }
 
 /// Whether a mechanism or its -PLUS form is on offer, on some connection or other.

@@ -187,6 +187,28 @@ fn a_config_sets_the_server_up_and_warns_with_lines() {
 }
 
 #[test]
+fn a_plugins_lock_holds_under_a_mechanism_that_only_the_flag_offers() {
+    let folder = Folder::new();
+    folder.feed("passwd -f db eve", "pencil").exits(0);
+    folder.write(
+        "app.conf",
+        "pwcheck_method: saslauthd\nsaslauthd_path: mux\nmech_list: plain login\n\
+         auxprop_plugin: sql\nsql_engine: sqlite3\nsql_database: db\n\
+         sql_select: SELECT '*' FROM saslkit_users WHERE name = '%u'\n",
+    );
+    folder.write("tokens", "ann:ann-token\neve:eve-token\n");
+    let flags = "--config app.conf --tokens tokens --mechanisms OAUTHBEARER --allow-plaintext";
+    let server = folder.serve(&format!("imap://127.0.0.1:0 {flags}"));
+    for (name, status) in [("ann", 0), ("eve", 1)] {
+        folder.write("token", format!("{name}-token"));
+        let flags = format!("--user {name} --token-file token --allow-plaintext");
+        folder
+            .run(&format!("login {} {flags}", server.url))
+            .exits(status);
+    }
+}
+
+#[test]
 fn no_error_shows_a_databases_password() {
     let folder = Folder::new();
     for command in [
