@@ -7,6 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use rustix::fs::{Access, AtFlags, CWD, accessat};
 use saslkit::store::{Chain, Profile, Sasldb, Secrets, Sqlite, Store};
 use saslkit::{Error, ErrorKind, LoginContext, Result, User};
 
@@ -62,6 +63,10 @@ fn is_sqlite(path: &Path) -> Result<bool> {
     Ok(start == SQLITE)
 }
 
+fn may_read(path: &Path) -> bool {
+    accessat(CWD, path, Access::READ_OK, AtFlags::EACCESS) != Err(rustix::io::Errno::ACCESS)
+}
+
 fn unreadable(path: &Path, cause: io::Error) -> Error {
     Error::new(ErrorKind::Io, format!("can't read {}", path.display())).with_cause(cause)
 }
@@ -97,17 +102,36 @@ impl SasldbFile {
 
     fn current(&self) -> Result<Chain> {
         let version = version(&self.path)?;
-        let mut open = lock(&self.open);
-        if let Some((_, store)) = open.as_ref().filter(|(known, _)| *known == version) {
+        if let Some((known, store)) = &*lock(&self.open)
+            && *known == version
+        {
             return Ok(store.clone());
         }
+        // Opening may wait for a writer, so it holds no lock for other logins to queue behind.
         let store = match Contents::of(&self.path)? {
             Contents::Absent => Chain::new(),
             Contents::Ours(store) => Chain::new().with(store),
             Contents::Cyrus => Chain::new().with(Sasldb::open(&self.path)?),
         };
-        *open = Some((version, store.clone()));
+        *lock(&self.open) = Some((version, store.clone()));
         Ok(store)
+    }
+
+    /// Most machines have a sasldb at the usual path that their services neither use nor may read.
+    /// Only a store of ours has locks, so only its failure stops a login that needs no secret.
+    fn holding_locks(&self) -> Result<Chain> {
+        if self.is_named {
+            return self.current();
+        }
+        if !may_read(&self.path) {
+            return Ok(Chain::new());
+        }
+        match self.current() {
+            Err(error) if error.kind() != ErrorKind::Temporary && !is_sqlite(&self.path)? => {
+                Ok(Chain::new())
+            }
+            store => store,
+        }
     }
 }
 
@@ -124,21 +148,65 @@ impl Store for SasldbFile {
             .map(|it| Cow::Owned(it.into_owned())))
     }
 
-    /// Most machines have a sasldb at the usual path that their services neither use nor may read.
     async fn is_locked(&self, user: &User, context: &LoginContext) -> Result<Option<bool>> {
-        match self.current() {
-            Ok(store) => store.is_locked(user, context).await,
-            Err(_) if !self.is_named => Ok(None),
-            Err(error) => Err(error),
-        }
+        self.holding_locks()?.is_locked(user, context).await
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use saslkit::store::WritableStore;
     use saslkit::task::run_blocking;
 
     use super::*;
+
+    #[test]
+    fn a_store_at_the_usual_path_that_fails_lets_no_locked_user_in() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("sasldb2");
+        let file = SasldbFile {
+            path: path.clone(),
+            ..SasldbFile::new(None)
+        };
+        let eve = User::new("eve", None).unwrap();
+        let is_locked = || -> Result<_> {
+            let store = file.holding_locks()?;
+            Ok(run_blocking(store.lookup(&eve))?.map(|it| it.is_empty()))
+        };
+        let store = file.writable(true).unwrap().unwrap();
+        store.set(&eve, &Secrets::default()).unwrap();
+        assert_eq!(is_locked().unwrap(), Some(true));
+
+        let whole = std::fs::read(&path).unwrap();
+        let db = rusqlite::Connection::open(&path).unwrap();
+        db.pragma_update(None, "user_version", 2).unwrap();
+        assert!(is_locked().is_err(), "a newer format");
+        std::fs::write(&path, &whole[..whole.len() / 2]).unwrap();
+        assert!(is_locked().is_err(), "cut short");
+        std::fs::write(&path, "a sasldb of another system, in GDBM's format").unwrap();
+        assert_eq!(is_locked().unwrap(), None);
+    }
+
+    #[test]
+    fn a_store_that_may_not_be_read_is_passed_over_unless_it_is_named() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("sasldb2");
+        let named = SasldbFile::new(path.to_str());
+        let usual = SasldbFile {
+            path: path.clone(),
+            ..SasldbFile::new(None)
+        };
+        named.writable(true).unwrap();
+        std::fs::set_permissions(&path, PermissionsExt::from_mode(0o000)).unwrap();
+        let without_rights = std::thread::spawn(move || {
+            // It is refused unless this is root, who may read any file.
+            let _ = rustix::thread::set_thread_uid(rustix::fs::Uid::from_raw(65_534));
+            (named.holding_locks().is_ok(), usual.holding_locks().is_ok())
+        });
+        assert_eq!(without_rights.join().unwrap(), (false, true));
+    }
 
     #[test]
     fn a_look_up_leaves_another_threads_lock_on_the_file() {

@@ -85,16 +85,15 @@ impl Conn {
         // SAFETY: it is a `sasl_canon_user_t`.
         let (rewrite, context) =
             unsafe { self.callbacks.function::<Canonicalize>(id::CANON_USER) }?;
-        let realm = self.state().realm.clone();
-        let realm = Address::or_null(realm.as_deref());
+        let realm = Address::or_null(self.state().realm.as_deref());
         let input = match self.state().names.keep_input(name, role) {
             Ok(input) => input,
             Err(code) => return Some(Err(code)),
         };
         let (mut out, mut out_len) = (vec![0; MAX_NAME_LEN + 1], 0);
         let (conn, len, room) = (self.address(), name.len() as c_uint, MAX_NAME_LEN as c_uint);
-        // SAFETY: the input is a string of `len` bytes that lives as long as the connection. The
-        // output has `room` bytes, and one for the NUL that slapd writes behind them.
+        // SAFETY: the input is a string of `len` bytes. It and the realm are the connection's own.
+        // The output has `room` bytes, and one for the NUL that slapd writes behind them.
         let result = unsafe {
             let out = out.as_mut_ptr();
             rewrite(
@@ -149,25 +148,21 @@ impl Conn {
         }))
     }
 
-    pub(crate) fn call_checkpass(&self, user: &CStr, password: &Secret) -> Option<Result<()>> {
-        type Check = unsafe extern "C" fn(
-            Address,
-            Address,
-            *const c_char,
-            Address,
-            c_uint,
-            Address,
-        ) -> c_int;
+    /// Asks whether this is the authcid's password.
+    pub(crate) fn call_checkpass(&self, password: &Secret) -> Option<Result<()>> {
+        type Check =
+            unsafe extern "C" fn(Address, Address, Address, Address, c_uint, Address) -> c_int;
         // SAFETY: it is a `sasl_server_userdb_checkpass_t`.
         let (check, context) = unsafe { self.callbacks.function::<Check>(id::CHECKPASS) }?;
+        let user = Address::of(self.state().names.authcid()?);
         let text = Secret::from([password.expose(), b"\0"].concat());
         let (text, len) = (
             Address::of(text.expose()),
             password.expose().len() as c_uint,
         );
         let (conn, props) = (self.address(), Address::of(&self.props));
-        // SAFETY: both strings outlive the call.
-        let result = unsafe { check(conn, context, user.as_ptr(), text, len, props) };
+        // SAFETY: the name is the connection's own, and the password outlives the call.
+        let result = unsafe { check(conn, context, user, text, len, props) };
         Some(Code::check(result))
     }
 

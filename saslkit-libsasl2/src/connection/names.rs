@@ -57,6 +57,10 @@ impl Names {
         (self.authcid.is_set, self.user.is_set) = (false, false);
     }
 
+    pub(crate) fn authcid(&self) -> Option<&CStr> {
+        self.authcid.get()
+    }
+
     /// The user and the authcid, once both are known.
     pub(crate) fn both(&self) -> Option<(&CStr, &CStr)> {
         self.user.get().zip(self.authcid.get())

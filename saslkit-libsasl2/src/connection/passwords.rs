@@ -6,7 +6,7 @@ use saslkit::store::{Scheme, Secrets, Store, StoredSecret, WritableStore};
 use saslkit::task::run_blocking;
 use saslkit::{Connection, Limits, PlaintextPolicy, Policy, Secret, User};
 
-use crate::abi::{id, role, setpass};
+use crate::abi::{role, setpass};
 use crate::backend::{Backend, apop};
 use crate::code::{Code, Result};
 use crate::connection::Conn;
@@ -233,11 +233,7 @@ impl Conn {
 
     /// Asks the application's own check, if it has one. Its "no" leaves the password to the stores.
     pub(crate) fn accepts_password(&self, password: &Secret) -> bool {
-        if self.callbacks.find(id::CHECKPASS).is_none() {
-            return false;
-        }
-        let user = self.state().names.authcid.get().map(CStr::to_owned);
-        user.and_then(|user| self.call_checkpass(&user, password)) == Some(Ok(()))
+        self.call_checkpass(password) == Some(Ok(()))
     }
 
     pub(super) fn erase_secrets(&self) {

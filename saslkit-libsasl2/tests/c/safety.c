@@ -298,6 +298,36 @@ static void callbacks_may_keep_their_arguments(void) {
     close_pair(&pair);
 }
 
+static int keep_realm(sasl_conn_t *conn, const char **kept, const char *name, unsigned length,
+                      unsigned flags, const char *realm, char *out, unsigned room,
+                      unsigned *out_length) {
+    (void)conn, (void)flags;
+    *kept = realm;
+    *out_length = snprintf(out, room, "%.*s", (int)length, name);
+    return SASL_OK;
+}
+
+static int keep_name(sasl_conn_t *conn, const char **kept, const char *name, const char *password,
+                     unsigned length, struct propctx *properties) {
+    (void)conn, (void)password, (void)length, (void)properties;
+    *kept = name;
+    return SASL_OK;
+}
+
+static void password_check_may_keep_its_arguments(void) {
+    const char *realm = NULL, *name = NULL;
+    const sasl_callback_t callbacks[] = {
+        {SASL_CB_CANON_USER, CALLBACK(keep_realm), &realm},
+        {SASL_CB_SERVER_USERDB_CHECKPASS, CALLBACK(keep_name), &name},
+        {SASL_CB_LIST_END, NULL, NULL},
+    };
+    sasl_conn_t *conn;
+    CHECK(sasl_server_new("imap", HOST, "here", NULL, NULL, callbacks, 0, &conn) == SASL_OK);
+    CHECK(sasl_checkpass(conn, "ann", 3, "pencil", 6) == SASL_OK);
+    CHECK(!strcmp(realm, "here") && !strcmp(name, "ann@here"));
+    sasl_dispose(&conn);
+}
+
 static void many_threads(void) {
     pthread_t threads[8];
     EACH(i, threads) CHECK(!pthread_create(&threads[i], NULL, log_in_often, (void *)i));
@@ -314,7 +344,7 @@ int main(int count, char **arguments) {
                   NAMED(error_detail_has_no_log_text), NAMED(no_worthy_mechs_is_explained),
                   NAMED(unsupported_things_say_so), NAMED(callback_may_call_back),
                   NAMED(changed_option_counts_at_once), NAMED(callbacks_may_keep_their_arguments),
-                  NAMED(many_threads)};
+                  NAMED(password_check_may_keep_its_arguments), NAMED(many_threads)};
     start_library();
     EACH(i, checks) {
         if (count > 1 && strcmp(arguments[1], checks[i].name)) continue;

@@ -34,6 +34,7 @@ checks! {
     callback_may_call_back,
     changed_option_counts_at_once,
     callbacks_may_keep_their_arguments,
+    password_check_may_keep_its_arguments,
     many_threads,
 }
 
