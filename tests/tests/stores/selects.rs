@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use saslkit::Server;
-use saslkit::store::{Chain, Network, Secrets, Sql};
+use saslkit::store::{Chain, Network, Scheme, Secrets, Sql, WritableStore};
 
 use crate::support::*;
 
@@ -222,6 +222,26 @@ fn a_mistyped_column_in_double_quotes_is_not_the_password() {
     ] {
         let outcome = login(&of(columns), "PLAIN", "bob", "password");
         assert_eq!(outcome, UNAVAILABLE, "{columns}");
+    }
+}
+
+#[test]
+fn a_write_may_select_the_propertys_name_as_a_string() {
+    for property in ["'%p'", r#""%p""#] {
+        let folder = Folder::new();
+        let url = sqlite_url(&folder);
+        let db = rusqlite::Connection::open(folder.path("mail.db")).unwrap();
+        db.execute_batch("CREATE TABLE copies (id TEXT, property TEXT, value TEXT)")
+            .unwrap();
+        let store = Sql::builder(&url)
+            .select("SELECT value FROM copies WHERE id = '%u' AND property = '%p'")
+            .insert(format!(
+                "INSERT INTO copies SELECT id, {property}, '%v' FROM staff WHERE id = '%u'"
+            ));
+        let store = store.open().unwrap();
+        let secrets = keys(&[Scheme::ScramSha256], "1001", "crayon");
+        store.set(&user("1001"), &secrets).unwrap();
+        assert_password(&server(store), &["PLAIN"], "1001", "crayon");
     }
 }
 

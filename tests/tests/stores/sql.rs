@@ -135,6 +135,8 @@ fn a_number_has_one_spelling_in_mariadb() {
         "pw = 'PENCIL' && id = '%u'",
         "id='%u'&&pw='PENCIL'",
         "pw = '' XOR id = '%u'",
+        "id = BINARY '%u'",
+        "id = '%u' || pw = '%u'",
     ];
     selects::check_numbers(&url, &own);
 }

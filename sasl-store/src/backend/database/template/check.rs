@@ -56,7 +56,7 @@ pub(super) fn check(tokens: &[Token], purpose: Purpose, dialect: Dialect) -> Res
              user; compare it as it is, with =",
         ));
     }
-    if selects_a_string(tokens, dialect) {
+    if purpose == Purpose::Select && selects_a_string(tokens, dialect) {
         return Err(fault(
             "selects a quoted string, which would be everyone's password; take the quotes off the \
              column's name",

@@ -61,7 +61,7 @@ impl Template {
     ) -> Result<Self> {
         let mut tokens = tokens::split(text, dialect, property)?;
         check(&tokens, purpose, dialect)?;
-        if dialect == Dialect::Sqlite {
+        if dialect == Dialect::Sqlite && purpose == Purpose::Select {
             insist_on_columns(&mut tokens);
         }
         let mut native = Compiled::default();

@@ -66,12 +66,12 @@ pub(super) fn comparison_at(tokens: &[Token], start: usize) -> Option<&[Token]> 
     if !before.is_among(BEFORE_CONDITION) {
         return None;
     }
-    let (mut depth, mut end, mut operators, mut follows_value) = (0, start, 0, false);
+    let (mut depth, mut end, mut compares, mut follows_value) = (0, start, false, false);
     for token in &tokens[start..] {
         if depth == 0 && (token.is(')') || token.is(',') || token.is_among(AFTER_CONDITION)) {
             break;
         }
-        let is_value = !is_operator(token) && !matches!(token.kind, Kind::Symbol(_));
+        let is_value = !token.is_among(&["binary", "in"]) && !matches!(token.kind, Kind::Symbol(_));
         // Of two values in a row, one is a keyword that we don't know.
         if (depth == 0 && is_value && follows_value)
             || token.is_among(NOT_COMPARISON)
@@ -80,14 +80,13 @@ pub(super) fn comparison_at(tokens: &[Token], start: usize) -> Option<&[Token]> 
             return None;
         }
         depth += i32::from(token.is('(')) - i32::from(token.is(')'));
-        // SQLite's `==` counts once.
-        operators += usize::from(depth == 0 && is_operator(token) && !tokens[end - 1].is('='));
+        compares |= depth == 0 && is_operator(token);
         follows_value = is_value || token.is(')');
         end += 1;
     }
     let found = &tokens[start..end];
     // A symbol at the end means that the next word was a column or a function.
-    (operators == 1 && follows_value && found.iter().any(Token::has_name)).then_some(found)
+    (compares && follows_value && found.iter().any(Token::has_name)).then_some(found)
 }
 
 fn is_operator(token: &Token) -> bool {
