@@ -123,7 +123,7 @@ impl SasldbFile {
         if self.is_named {
             return self.current();
         }
-        if !may_read(&self.path) {
+        if self.path.is_dir() || !may_read(&self.path) {
             return Ok(Chain::new());
         }
         match self.current() {
@@ -186,6 +186,10 @@ mod tests {
         std::fs::write(&path, &whole[..whole.len() / 2]).unwrap();
         assert!(is_locked().is_err(), "cut short");
         std::fs::write(&path, "a sasldb of another system, in GDBM's format").unwrap();
+        assert_eq!(is_locked().unwrap(), None);
+        // Docker makes a folder when it is told to mount a file that is missing.
+        std::fs::remove_file(&path).unwrap();
+        std::fs::create_dir(&path).unwrap();
         assert_eq!(is_locked().unwrap(), None);
     }
 
